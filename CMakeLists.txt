@@ -1,0 +1,43 @@
+cmake_minimum_required(VERSION 3.18)
+project(dkdg VERSION 0.1.0 LANGUAGES C DESCRIPTION "Ensembles of the Dean-Kawasaki equation, on CPU and GPU")
+
+option(DKDG_CUDA "Build the CUDA module if nvcc is found" ON)
+option(DKDG_MPI "Build dkdg-mpi if MPI is found" ON)
+option(DKDG_TESTS "Build the tests" OFF)
+option(DKDG_FUZZ "Build the libFuzzer targets (needs clang)" OFF)
+option(DKDG_WERROR "Treat warnings as errors" OFF)
+set(DKDG_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
+if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+
+include(GNUInstallDirs)
+include(cmake/Compiler.cmake)
+include(cmake/Dependencies.cmake)
+include(cmake/Library.cmake)
+
+# The programs link the static library, so that they run from wherever they are put.
+add_library(dkdg_cli OBJECT src/cli/arguments.c src/cli/commands.c src/cli/console.c)
+target_link_libraries(dkdg_cli PUBLIC dkdg_static)
+add_executable(dkdg src/cli/main.c)
+target_link_libraries(dkdg PRIVATE dkdg_cli)
+
+if(DKDG_MPI)
+  find_package(MPI QUIET COMPONENTS C)
+endif()
+if(DKDG_MPI AND MPI_C_FOUND)
+  add_executable(dkdg-mpi src/cli/main_mpi.c)
+  target_link_libraries(dkdg-mpi PRIVATE dkdg_cli MPI::MPI_C)
+else()
+  message(STATUS "dkdg: no MPI, so no dkdg-mpi")
+endif()
+
+add_executable(dkdg-example examples/variance.c)
+target_link_libraries(dkdg-example PRIVATE dkdg_shared)
+
+include(cmake/Cuda.cmake)
+include(cmake/Install.cmake)
+if(DKDG_TESTS OR DKDG_FUZZ)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,15 @@
+# Makes the target dkdg_NAME for a system library.
+function(dkdg_require name header package)
+  find_path(DKDG_${name}_INCLUDE ${header} PATH_SUFFIXES suitesparse)
+  find_library(DKDG_${name}_LIBRARY ${name})
+  if(NOT DKDG_${name}_INCLUDE OR NOT DKDG_${name}_LIBRARY)
+    message(FATAL_ERROR "dkdg needs lib${name} and ${header}: install ${package}, or run scripts/setup")
+  endif()
+  add_library(dkdg_${name} INTERFACE)
+  target_include_directories(dkdg_${name} SYSTEM INTERFACE ${DKDG_${name}_INCLUDE})
+  target_link_libraries(dkdg_${name} INTERFACE ${DKDG_${name}_LIBRARY})
+endfunction()
+
+find_package(Threads REQUIRED)
+dkdg_require(yaml yaml.h libyaml-dev)
+dkdg_require(amd amd.h libsuitesparse-dev)

@@ -1,0 +1,164 @@
+/* The noise pass: flux = R Z in each cell, where R R' = (m(rho)+ f_i, f_j) and Z is standard normal.
+ * A cell's flux rows are [component][flux mode]. */
+#pragma once
+
+#include "cholesky.h"
+#include "mobility.h"
+#include "normals.h"
+#include "scratch.h"
+
+/* One step's view of the guide. */
+typedef struct {
+    uint32_t step;
+    const real *mean, *weights;
+} dk_tick;
+
+/* The density at one point. In single precision the state is a deviation, and `mean` points at what completes it. */
+DK_INLINE lane dk_density(int modes, const real *basis, const lane *u, size_t stride, real scale, const real *mean)
+{
+    lane sum = u[0];
+    DK_UNROLL
+    for (int i = 1; i < modes; i++)
+        sum = lane_axpy(basis[i], u[(size_t)i * stride], sum);
+    return DK_SINGLE ? lane_axpy(scale, sum, lane_splat(*mean)) : sum * scale;
+}
+
+/* block += density w_q f_i f_j; the first point starts the sum. */
+DK_INLINE void dk_block_add(int entries, const real *weight, lane density, bool first, lane *block, size_t stride)
+{
+    DK_UNROLL
+    for (int e = 0; e < entries; e++)
+        block[(size_t)e * stride] =
+            first ? density * weight[e] : lane_axpy(weight[e], density, block[(size_t)e * stride]);
+}
+
+/* z = R z for each component. Going upwards lets it work in place. */
+DK_INLINE void dk_colour(dk_shape shape, const lane *block, size_t block_stride, lane *z, size_t stride)
+{
+    DK_UNROLL
+    for (int c = 0; c < shape.dim; c++, z += (size_t)shape.flux_modes * stride) {
+        DK_UNROLL
+        for (int i = shape.flux_modes - 1; i >= 0; i--) {
+            lane sum = block[dk_packed(i, 0) * block_stride] * z[0];
+            DK_UNROLL
+            for (int j = 1; j <= i; j++)
+                sum = lane_fma(block[dk_packed(i, j) * block_stride], z[(size_t)j * stride], sum);
+            z[(size_t)i * stride] = sum;
+        }
+    }
+}
+
+/* Y += weights . Z, over flux rows [first, last) */
+DK_OUTLINE void dk_add_controls(const dk_program *program, const dk_tile *tile, const dk_tick *tick, const lane *z,
+                                size_t first, size_t last)
+{
+    for (size_t m = 0; m < program->controls; m++) {
+        if (tick->step >= program->last_step[m])
+            continue;
+        const real *weights = tick->weights + m * program->flux_rows;
+        lane sum[DK_LANES];
+        for (int t = 0; t < DK_LANES; t++)
+            sum[t] = lane_splat(0);
+        for (size_t row = first; row < last; row++) {
+            DK_UNROLL
+            for (int t = 0; t < DK_LANES; t++)
+                sum[t] = lane_axpy(weights[row], z[row * dk_stride(tile) + (size_t)t], sum[t]);
+        }
+        for (int t = 0; t < DK_LANES; t++)
+            dk_tally_add(dk_tally(tile, DK_TALLY_VALUES + program->observables + m, t), 1, sum[t]);
+    }
+}
+
+typedef struct {
+    const dk_noise *noise;
+    const dk_tile *tile;
+    const lane *state;
+    const real *mean;
+    lane *flux;
+    lane lowest[DK_LANES]; /* density so far */
+} dk_noise_work;
+
+/* Leaves m(rho) in the scratch, [cell][point]. */
+DK_INLINE void dk_tabulate_mobility(dk_shape shape, dk_noise_work *work, size_t first, size_t last)
+{
+    const size_t stride = dk_stride(work->tile);
+    const real *basis = (const real *)work->noise->basis, *scale = (const real *)work->noise->scale;
+    lane *out = work->tile->scratch;
+    for (size_t cell = first; cell < last; cell++)
+        for (int q = 0; q < shape.points; q++, out += stride) {
+            const lane *u = work->state + cell * (size_t)shape.modes * stride;
+            const real *mean = DK_SINGLE ? work->mean + cell * (size_t)shape.points + q : NULL;
+            for (int t = 0; t < DK_LANES; t++) {
+                out[t] =
+                    dk_density(shape.modes, basis + (size_t)q * (size_t)shape.modes, u + t, stride, scale[cell], mean);
+                work->lowest[t] = lane_min(out[t], work->lowest[t]);
+            }
+        }
+    dk_mobility(work->noise, work->tile, work->tile->scratch, (last - first) * (size_t)shape.points);
+}
+
+/* With `fixed` sizes the block stays in registers; otherwise it lives in the scratch. */
+DK_INLINE void dk_colour_cells(dk_shape shape, bool fixed, bool tabulated, dk_noise_work *work, size_t first,
+                               size_t last)
+{
+    const size_t stride = dk_stride(work->tile), block_stride = fixed ? 1 : stride, points = (size_t)shape.points;
+    const size_t modes = (size_t)shape.modes, entries = dk_packed(shape.flux_modes, 0);
+    const real *basis = (const real *)work->noise->basis, *weight = (const real *)work->noise->weight;
+    const real *scale = (const real *)work->noise->scale;
+    for (int t = 0; t < DK_LANES; t++) {
+        lane lowest = work->lowest[t];
+        for (size_t cell = first; cell < last; cell++) {
+            lane registers[DK_FIXED_BLOCK];
+            lane *block = fixed ? registers : work->tile->scratch + dk_mobility_rows(work->noise) * stride;
+            const lane *u = work->state + cell * modes * stride + t;
+            DK_UNROLL
+            for (size_t q = 0; q < points; q++) {
+                lane density;
+                if (tabulated) {
+                    density = work->tile->scratch[((cell - first) * points + q) * stride + (size_t)t];
+                } else {
+                    const real *mean = DK_SINGLE ? work->mean + cell * points + q : NULL;
+                    density = dk_density(shape.modes, basis + q * modes, u, stride, scale[cell], mean);
+                    lowest = lane_min(density, lowest);
+                }
+                dk_block_add((int)entries, weight + q * entries, lane_positive(density), q == 0, block, block_stride);
+            }
+            dk_cholesky(shape.flux_modes, block, block_stride);
+            dk_colour(shape, block, block_stride, work->flux + cell * dk_cell_fluxes(shape) * stride + t, stride);
+        }
+        work->lowest[t] = lowest;
+    }
+}
+
+/* Cells [first, last), where `first` begins a strip. */
+DK_INLINE void dk_noise_pass(dk_shape shape, bool fixed, const dk_program *program, const dk_pass *pass,
+                             const dk_tile *tile, const dk_tick *tick, size_t first, size_t last)
+{
+    const dk_counter counter = {program->seed, tile->first_path, tick->step, program->stream};
+    dk_generator generator;
+    dk_generator_start(&generator, counter);
+    dk_noise_work work;
+    work.noise = &program->noise;
+    work.tile = tile;
+    work.state = dk_row(tile, pass->source[0]);
+    work.mean = DK_SINGLE ? tick->mean + pass->mean : NULL;
+    work.flux = dk_row(tile, pass->target);
+    for (int t = 0; t < DK_LANES; t++)
+        work.lowest[t] = lane_splat((real)INFINITY);
+
+    const size_t strip = dk_strip_cells(shape), fluxes = dk_cell_fluxes(shape);
+    for (size_t begin = first; begin < last; begin += strip) {
+        const size_t end = last - begin < strip ? last : begin + strip;
+        dk_draw(&generator, tile, work.flux, begin * fluxes / 4, (end * fluxes + 3) / 4);
+        if (program->controls)
+            dk_add_controls(program, tile, tick, work.flux, begin * fluxes, end * fluxes);
+        if (program->noise.mobility_length) {
+            dk_tabulate_mobility(shape, &work, begin, end);
+            dk_colour_cells(shape, fixed, true, &work, begin, end);
+        } else {
+            dk_colour_cells(shape, fixed, false, &work, begin, end);
+        }
+    }
+    for (int t = 0; t < DK_LANES; t++)
+        dk_tally_min(dk_tally(tile, DK_TALLY_LOWEST, t), work.lowest[t]);
+}

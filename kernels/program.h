@@ -1,0 +1,137 @@
+/* A time step as data: a list of passes over the rows of a workspace.
+ *
+ * The workspace is [row][path]. Its first rows are the state; the others are temporaries. The host writes the list
+ * once, and every back end interprets it. Arrays declared `const void *` hold the working precision: double on the
+ * host, and float once placed for a single-precision run. */
+#pragma once
+
+#include "formula.h"
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum {
+    DK_MAX_HEIGHT = 7,
+    DK_MAX_ADDENDS = 3,
+    DK_MAX_ORDER = 8,       /* of a moment */
+    DK_MOBILITY_DEPTH = 12, /* of the formula's stack */
+    DK_CHUNK = 32           /* paths summed together before any merging */
+};
+
+/* A sparse matrix cut into strips of `height` rows. A strip keeps only the columns that matter to it. */
+typedef struct {
+    int height; /* 0: no matrix */
+    size_t strips;
+    const size_t *start;    /* [strip + 1], into the entries */
+    const uint32_t *column; /* [entry] */
+    const uint32_t *factor; /* [entry] or NULL. If set, the entry is also multiplied by that row of coefficients. */
+    const void *value;      /* [entry][height] */
+} dk_strips;
+
+typedef enum {
+    DK_PASS_NOISE,    /* target = R(source[0]) Z, over cells */
+    DK_PASS_PRODUCT,  /* target = sum of weight addend + gain (matrix[0] source[0] + matrix[1] source[1]) */
+    DK_PASS_FORWARD,  /* target = addend[0] + matrix[0] source[0] + matrix[1] target, from the first strip on */
+    DK_PASS_BACKWARD, /* the same, from the last strip back */
+    DK_PASS_UPWIND /* target = v+ left + v- right, with v = matrix[0] source[0], (left, right) = matrix[1] source[1] */
+} dk_pass_kind;
+
+/* Why a pass is there: for profiles, and for plans that hand some passes to a library. */
+typedef enum { DK_ROLE_NOISE, DK_ROLE_DIVERGENCE, DK_ROLE_SOLVE, DK_ROLE_PROPAGATOR, DK_ROLE_TRANSPORT } dk_pass_role;
+
+/* Operands are the numbers of their first rows. */
+typedef struct {
+    dk_pass_kind kind;
+    dk_pass_role role;
+    int height, addends;
+    size_t count; /* of cells, strips or facet points */
+    size_t target, addend[DK_MAX_ADDENDS], source[2];
+    size_t coefficients; /* for a matrix with factors */
+    size_t mean;         /* where a nonlinear pass finds the noise-free path's values, in a step's row of the guide */
+    double weight[DK_MAX_ADDENDS], gain;
+    dk_strips matrix[2];
+} dk_pass;
+
+typedef struct {
+    int dim;
+    int modes;      /* basis functions of the density in a cell */
+    int flux_modes; /* those of one component of the discrete gradient */
+    int points;     /* of the noise's quadrature rule */
+} dk_shape;
+
+/* The shapes compiled with constant sizes: dim, modes, flux_modes, points, and the height of their solver's strips. */
+#define DK_FIXED_SHAPES(X)                                                                                             \
+    X(1, 2, 1, 2, 2)                                                                                                   \
+    X(1, 3, 2, 3, 3)                                                                                                   \
+    X(1, 4, 3, 4, 4)                                                                                                   \
+    X(2, 3, 1, 3, 3)                                                                                                   \
+    X(2, 6, 3, 6, 6)                                                                                                   \
+    X(2, 10, 6, 16, 5)                                                                                                 \
+    X(3, 4, 1, 4, 4)                                                                                                   \
+    X(3, 10, 4, 14, 5)
+enum { DK_FIXED_MODES = 10, DK_FIXED_BLOCK = 21 };
+
+typedef struct {
+    dk_shape shape;
+    size_t cells;
+    const void *scale;   /* [cell]: |K|^(-1/2), which turns coefficients into densities */
+    const void *basis;   /* [point][mode]; mode 0 is the constant 1 */
+    const void *weight;  /* [point][packed lower triangle]: w_q f_i f_j */
+    int mobility_length; /* 0: m(rho) = rho */
+    const dk_instruction *mobility;
+} dk_noise;
+
+typedef struct {
+    dk_noise noise;
+    size_t dofs, rows;
+    size_t pass_count;
+    const dk_pass *passes;
+    uint64_t seed;
+    uint32_t stream;   /* below 2^20 */
+    size_t mean_width; /* values of the noise-free path that one step reads */
+    size_t flux_rows;
+    size_t observables;
+    size_t controls;           /* 0, or one for each observable */
+    const uint32_t *last_step; /* [control]: its weights are zero from this step on */
+} dk_program;
+
+/* What steps [first, first + count) need to know of the noise-free path. */
+typedef struct {
+    size_t first, count;
+    const void *mean;    /* [step][mean_width], in single precision, where the state is the deviation from it */
+    const void *weights; /* [step][control][flux row], for the control variate */
+} dk_guide;
+
+/* Per-path sums, [row][path] in double: these rows, then each observable's value, then each control's. */
+enum { DK_TALLY_LOWEST, DK_TALLY_MASS, DK_TALLY_NEGATIVE_MASS, DK_TALLY_VALUES };
+
+/* What is measured on a state. */
+typedef struct {
+    const void *initial;       /* [dof] */
+    const double *observables; /* [observable][dof] */
+    const double *root_volume; /* [cell] */
+    int points;                /* of the finer rule that inspects the last state */
+    const void *basis;         /* [point][mode] */
+    const void *weight;        /* [point] */
+    const void *last_mean;     /* [dof]: the noise-free path's last state, in single precision */
+    const double *nodal;       /* [node][mode]: the basis at the Lagrange nodes */
+} dk_probes;
+
+/* A record sums up a run of paths: these diagnostics, then the means of the features and of the field values, then
+ * the centred cross sums of the pairs of features and the centred squares of the field values. */
+enum { DK_RECORD_LOWEST, DK_RECORD_DRIFT, DK_RECORD_NEGATIVE, DK_RECORD_NEGATIVE_MASS, DK_RECORD_MEANS };
+
+/* A product of up to eight observables: their numbers plus one, a byte each, in ascending order from the low byte. */
+typedef uint64_t dk_monomial;
+
+typedef struct {
+    size_t observables;
+    size_t controlled; /* so many of the first features are X^a - Y^a; the others are X^a */
+    double root_particles;
+    const double *centre; /* [observable]: X = root_particles (value - centre) */
+    double mass, mass_centre;
+    size_t features, pairs, field_values;
+    const dk_monomial *feature;
+    const uint32_t *pair; /* [pair][2] */
+} dk_statistics;

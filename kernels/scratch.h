@@ -1,0 +1,45 @@
+/* How the noise pass divides its cells, and the scratch rows that it needs. Back ends size their memory from this. */
+#pragma once
+
+#include "program.h"
+
+DK_INLINE size_t dk_cell_fluxes(dk_shape shape)
+{
+    return (size_t)shape.dim * (size_t)shape.flux_modes;
+}
+
+/* A strip's normals are whole Philox blocks of four. The GPU takes as few cells as that allows, and the CPU about
+ * 32 rows, which stay in its first cache between their making and their use. */
+DK_INLINE size_t dk_strip_cells(dk_shape shape)
+{
+    const size_t fluxes = dk_cell_fluxes(shape), least = fluxes % 2 ? 4 : fluxes % 4 ? 2 : 1;
+#ifdef DK_ON_GPU
+    return least;
+#else
+    return least * ((32 + least * fluxes - 1) / (least * fluxes));
+#endif
+}
+
+DK_INLINE bool dk_same_shape(dk_shape shape, int dim, int modes, int flux_modes, int points)
+{
+    return shape.dim == dim && shape.modes == modes && shape.flux_modes == flux_modes && shape.points == points;
+}
+
+DK_INLINE bool dk_shape_is_fixed(dk_shape shape)
+{
+#define DK_MATCH(dim, modes, flux_modes, points, height) dk_same_shape(shape, dim, modes, flux_modes, points) ||
+    return DK_FIXED_SHAPES(DK_MATCH) false;
+#undef DK_MATCH
+}
+
+DK_INLINE size_t dk_mobility_rows(const dk_noise *noise)
+{
+    return noise->mobility_length ? dk_strip_cells(noise->shape) * (size_t)noise->shape.points : 0;
+}
+
+/* The mobility's table, then the block of a general shape. */
+DK_INLINE size_t dk_scratch_rows(const dk_noise *noise)
+{
+    const size_t n = (size_t)noise->shape.flux_modes;
+    return dk_mobility_rows(noise) + (dk_shape_is_fixed(noise->shape) ? 0 : n * (n + 1) / 2);
+}

@@ -1,0 +1,93 @@
+/* Records: centred sums over a chunk of paths, and their merging (Chan, Golub and LeVeque, 1979).
+ *
+ * Each function fills one entry, so that a GPU can give every entry a thread. Records merge in a fixed binary tree
+ * over chunk numbers, which makes the result independent of how the work was divided. */
+#pragma once
+
+#include "program.h"
+
+DK_INLINE size_t dk_record_means(const dk_statistics *s)
+{
+    return DK_RECORD_MEANS + s->features + s->field_values;
+}
+
+DK_INLINE size_t dk_record_size(const dk_statistics *s)
+{
+    return dk_record_means(s) + s->pairs + s->field_values;
+}
+
+/* The tallies of one chunk, [row][path]. */
+typedef struct {
+    const double *at;
+    size_t paths, stride;
+} dk_chunk_tally;
+
+DK_INLINE double dk_feature(const dk_statistics *s, const dk_chunk_tally *tally, size_t feature, size_t path)
+{
+    const double *values = tally->at + DK_TALLY_VALUES * tally->stride + path;
+    double x = 1, y = 1;
+    for (dk_monomial rest = s->feature[feature]; rest; rest >>= 8) {
+        const size_t m = (rest & 0xff) - 1;
+        x *= s->root_particles * (values[m * tally->stride] - s->centre[m]);
+        y *= feature < s->controlled ? values[(s->observables + m) * tally->stride] : 0;
+    }
+    return x - y;
+}
+
+/* One path's contribution to an entry of the record. */
+DK_INLINE double dk_path_value(const dk_statistics *s, const dk_chunk_tally *tally, size_t entry, size_t path)
+{
+    const double lowest = tally->at[DK_TALLY_LOWEST * tally->stride + path];
+    if (entry >= DK_RECORD_MEANS)
+        return dk_feature(s, tally, entry - DK_RECORD_MEANS, path);
+    const double drift = fabs(tally->at[DK_TALLY_MASS * tally->stride + path] - s->mass_centre) / s->mass;
+    return entry == DK_RECORD_LOWEST     ? lowest
+           : entry == DK_RECORD_DRIFT    ? (isnan(drift) ? (double)INFINITY : drift)
+           : entry == DK_RECORD_NEGATIVE ? (double)(lowest < 0)
+                                         : tally->at[DK_TALLY_NEGATIVE_MASS * tally->stride + path];
+}
+
+DK_INLINE double dk_extreme(size_t entry, double a, double b)
+{
+    return (entry == DK_RECORD_LOWEST ? b < a : b > a) ? b : a;
+}
+
+/* A diagnostic, or a feature's mean: entry < DK_RECORD_MEANS + features. */
+DK_INLINE void dk_chunk_mean(const dk_statistics *s, const dk_chunk_tally *tally, size_t entry, double *record)
+{
+    double result = dk_path_value(s, tally, entry, 0);
+    for (size_t path = 1; path < tally->paths; path++) {
+        const double value = dk_path_value(s, tally, entry, path);
+        result = entry <= DK_RECORD_DRIFT ? dk_extreme(entry, result, value) : result + value;
+    }
+    record[entry] = entry <= DK_RECORD_DRIFT ? result : result / (double)tally->paths;
+}
+
+/* After the means. */
+DK_INLINE void dk_chunk_pair(const dk_statistics *s, const dk_chunk_tally *tally, size_t pair, double *record)
+{
+    const size_t a = s->pair[2 * pair], b = s->pair[2 * pair + 1];
+    double sum = 0;
+    for (size_t path = 0; path < tally->paths; path++) {
+        const double first = dk_feature(s, tally, a, path) - record[DK_RECORD_MEANS + a];
+        sum += first * (a == b ? first : dk_feature(s, tally, b, path) - record[DK_RECORD_MEANS + b]);
+    }
+    record[dk_record_means(s) + pair] = sum;
+}
+
+/* Merges `from` into `into`: first every sum < pairs + field_values, and only then the means, which the sums read. */
+DK_INLINE void dk_merge_sum(const dk_statistics *s, size_t sum, double *into, double into_paths, const double *from,
+                            double from_paths)
+{
+    const size_t a = DK_RECORD_MEANS + (sum < s->pairs ? s->pair[2 * sum] : s->features + sum - s->pairs);
+    const size_t b = sum < s->pairs ? DK_RECORD_MEANS + (size_t)s->pair[2 * sum + 1] : a, at = dk_record_means(s) + sum;
+    const double weight = into_paths * from_paths / (into_paths + from_paths);
+    into[at] += from[at] + (from[a] - into[a]) * (from[b] - into[b]) * weight;
+}
+
+DK_INLINE void dk_merge_mean(size_t entry, double *into, double into_paths, const double *from, double from_paths)
+{
+    into[entry] = entry <= DK_RECORD_DRIFT
+                      ? dk_extreme(entry, into[entry], from[entry])
+                      : into[entry] + (from[entry] - into[entry]) * (from_paths / (into_paths + from_paths));
+}

@@ -1,0 +1,112 @@
+/* The boundary between the host and a back end: flat arrays, plain structs and one table of functions. */
+#pragma once
+
+#include "base/scope.h"
+#include "kernels/program.h"
+
+/* Changes whenever anything that crosses this boundary does, so that a stale CUDA module is refused. */
+enum { DK_BACKEND_INTERFACE = 1 };
+
+#define DK_NO_DRIVER "no NVIDIA driver is installed, so there is no GPU to use"
+
+typedef enum { DK_PLAN_AUTO, DK_PLAN_FUSED, DK_PLAN_STAGED } dk_plan;
+
+/* The matrix that a DK_ROLE_PROPAGATOR pass inverts, for a back end that prefers to do so itself. */
+typedef struct {
+    const void *propagator; /* that pass's matrix[0].value */
+    dk_strips matrix;
+} dk_dense_system;
+
+/* One linear solve for a back end to prove itself on. Its passes solve in place, in the workspace's first rows. */
+typedef struct {
+    size_t first_pass, pass_count; /* they follow the program's own passes */
+    const double *right_side;
+    dk_strips matrix;
+} dk_solve_check;
+
+typedef struct {
+    dk_program program;
+    dk_probes probes;
+    dk_statistics statistics;
+    dk_solve_check check;
+    dk_dense_system dense[2]; /* the step, and the mass matrix of cg */
+    bool single;
+    size_t field_times, snapshot_paths; /* the first paths' states are kept at each field time */
+
+    /* Requests */
+    uint64_t paths; /* to be run in all, so that no batch is needlessly large */
+    size_t guide_steps, threads;
+    int device;
+    dk_plan plan;
+} dk_job;
+
+/* What a back end settled on. */
+typedef struct {
+    void *state;
+    size_t capacity;    /* paths in a batch: whole chunks */
+    size_t guide_steps; /* in one guide, at most */
+    size_t slice_steps; /* in one call of advance, at most, so that the caller stays responsive */
+    size_t threads, bytes;
+    char device[160];
+} dk_engine;
+
+typedef struct {
+    char name[128];
+    size_t memory;
+    int major, minor, multiprocessors;
+} dk_device;
+
+typedef enum {
+    DK_READ_RECORD,  /* index: a chunk of the batch. Gives the tree node that starts there. */
+    DK_READ_VALUES,  /* index: an observable. Gives [path]. */
+    DK_READ_SNAPSHOT /* index: a path of the batch. Gives [field time][dof]. */
+} dk_reading;
+
+/* A batch is: start; any of load_guide, advance, observe and capture; finish; read. Only read waits for a device. */
+typedef struct {
+    int interface;
+    const char *version, *name;
+    /* `count` is the number of devices; `device` describes the one at `index`, if that exists. */
+    dkdg_status (*describe)(dk_scope *scope, int index, int *count, dk_device *device);
+    /* The engine lives until the scope closes. The job's arrays must live as long. */
+    dkdg_status (*open)(dk_scope *scope, const dk_job *job, dk_engine *engine);
+    /* The first path begins a chunk. */
+    dkdg_status (*start)(void *state, uint64_t first_path, size_t paths);
+    /* The guide's arrays are double, and stay unchanged until the next call. */
+    dkdg_status (*load_guide)(void *state, const dk_guide *guide);
+    dkdg_status (*advance)(void *state, size_t first_step, size_t last_step);
+    dkdg_status (*observe)(void *state, size_t observable);
+    dkdg_status (*capture)(void *state, size_t field_time);
+    /* Makes each chunk's record, and merges the full chunks as far up the tree as the batch reaches. */
+    dkdg_status (*finish)(void *state);
+    dkdg_status (*read)(void *state, dk_reading what, size_t index, double *out);
+} dk_backend;
+
+/* The merges at one level of the tree among chunks [first, first + count): node `offset + k 2^(level + 1)` of the
+ * batch takes in the node 2^level after it, for each k below the number returned. */
+static inline size_t dk_level_merges(uint64_t first, size_t count, int level, size_t *offset)
+{
+    const uint64_t span = UINT64_C(2) << level;
+    *offset = (size_t)((span - first % span) % span);
+    return *offset < count ? (size_t)((count - *offset) / span) : 0;
+}
+
+/* The paths of a batch whose states are kept. */
+static inline size_t dk_snapshots_in(size_t snapshot_paths, uint64_t first_path, size_t paths)
+{
+    return first_path < snapshot_paths ? DK_MIN(paths, snapshot_paths - (size_t)first_path) : 0;
+}
+
+/* Where an engine keeps a batch's results. */
+typedef struct {
+    const double *records, *tally, *snapshots;
+    size_t record_size, tally_stride, paths, snapshot_size;
+} dk_results;
+
+static inline const double *dk_locate_result(const dk_results *r, dk_reading what, size_t index, size_t *count)
+{
+    *count = what == DK_READ_RECORD ? r->record_size : what == DK_READ_VALUES ? r->paths : r->snapshot_size;
+    return what == DK_READ_RECORD   ? r->records + index * r->record_size
+           : what == DK_READ_VALUES ? r->tally + (DK_TALLY_VALUES + index) * r->tally_stride
+                                    : r->snapshots + index * r->snapshot_size;
+}

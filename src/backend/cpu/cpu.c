@@ -1,0 +1,237 @@
+#include "backend/cpu/cpu.h"
+
+#include "backend/cpu/kernels.h"
+#include "backend/place.h"
+#include "backend/records.h"
+#include "base/machine.h"
+#include "kernels/scratch.h"
+
+#include <stdio.h>
+#include <string.h>
+
+enum { ROW_BYTES = 128 };
+
+typedef struct {
+    dk_job job; /* placed */
+    const dk_cpu_kernels *kernels;
+    size_t threads, capacity, tile_bytes, scratch_bytes;
+    char *tiles, *scratch;
+    double *tally, *records, *snapshots;
+    dk_guide guide;
+    float *narrow_mean, *narrow_weights;
+
+    uint64_t first_path;
+    size_t paths;
+    size_t argument, last_step; /* of the call in progress */
+} cpu_engine;
+
+static dkdg_status describe(dk_scope *scope, int index, int *count, dk_device *device)
+{
+    (void)index;
+    *count = 1;
+    *device = (dk_device){.name = "CPU", .memory = dk_scope_limit(scope), .multiprocessors = (int)dk_usable_cores()};
+    FILE *file = fopen("/proc/cpuinfo", "re");
+    if (!file)
+        return DKDG_OK;
+    for (char line[256]; fgets(line, sizeof line, file);)
+        if (sscanf(line, "model name : %127[^\n]", device->name) == 1)
+            break;
+    fclose(file);
+    return DKDG_OK;
+}
+
+/* Small problems get many tiles in a batch, which hides the cost of starting threads. Large ones get a few for each
+ * thread, and never more than half the free memory. */
+static size_t choose_chunks(dk_scope *scope, const cpu_engine *e, size_t chunk_bytes)
+{
+    const size_t chunk_tiles = DK_CHUNK / e->kernels->tile_paths, per_thread = dk_ceil_div(e->threads, chunk_tiles);
+    const size_t plenty = (e->threads << 21) / chunk_bytes / per_thread;
+    const size_t balanced = DK_MIN(8 / chunk_tiles, (e->threads << 25) / chunk_bytes / per_thread);
+    const size_t fit = (dk_scope_limit(scope) - dk_scope_bytes(scope)) / 2 / chunk_bytes;
+    size_t chunks = per_thread * DK_MAX(DK_MAX(plenty, balanced), 1);
+    chunks = DK_MIN(DK_MIN(chunks, fit), dk_ceil_div((size_t)e->job.paths, DK_CHUNK));
+    return DK_MAX(chunks, 1);
+}
+
+static dkdg_status open_engine(dk_scope *scope, const dk_job *job, dk_engine *engine)
+{
+    const size_t bytes_before = dk_scope_bytes(scope);
+    const dk_vector_unit *unit = dk_vector_unit_chosen();
+    const dk_program *program = &job->program;
+    const dk_pass *passes;
+    cpu_engine *e;
+    DK_NEW(scope, e, 1);
+    DK_TRY(dk_place_job(scope, job, NULL, NULL, &e->job, &passes));
+    e->kernels = unit->precision[job->single];
+    e->threads = job->threads;
+    e->tile_bytes = program->rows * ROW_BYTES;
+    e->scratch_bytes = dk_scratch_rows(&program->noise) * ROW_BYTES;
+
+    const size_t record = dk_record_size(&job->statistics), chunk_tiles = DK_CHUNK / e->kernels->tile_paths;
+    const size_t chunk_bytes = chunk_tiles * e->tile_bytes + (record + DK_CHUNK * dk_tally_rows(program)) * 8;
+    const size_t chunks = choose_chunks(scope, e, chunk_bytes);
+    e->capacity = chunks * DK_CHUNK;
+    e->threads = DK_MIN(e->threads, chunks * chunk_tiles);
+    DK_GET(scope, e->tiles, dk_allocate_aligned(scope, chunks * chunk_tiles, e->tile_bytes));
+    DK_GET(scope, e->scratch, dk_allocate_aligned(scope, e->threads, e->scratch_bytes));
+    DK_GET(scope, e->tally, dk_allocate_aligned(scope, dk_tally_rows(program) * e->capacity, sizeof *e->tally));
+    DK_NEW(scope, e->records, chunks * record);
+    DK_NEW(scope, e->snapshots,
+           dk_snapshots_in(job->snapshot_paths, 0, e->capacity) * job->field_times * program->dofs);
+    DK_NEW(scope, e->narrow_mean, job->guide_steps * dk_guide_mean_width(job));
+    DK_NEW(scope, e->narrow_weights, job->single ? job->guide_steps * dk_guide_weight_width(job) : 0);
+
+    /* About a quarter of a second. */
+    const double slice = 2.5e9 * (double)e->threads / (dk_step_work(program) * (double)e->capacity);
+    *engine = (dk_engine){.state = e,
+                          .capacity = e->capacity,
+                          .guide_steps = job->guide_steps,
+                          .slice_steps = (size_t)slice + 1,
+                          .threads = e->threads,
+                          .bytes = dk_scope_bytes(scope) - bytes_before};
+    int count;
+    dk_device device;
+    DK_TRY(describe(scope, 0, &count, &device));
+    snprintf(engine->device, sizeof engine->device, "%s (%s)", device.name, unit->name);
+    return DKDG_OK;
+}
+
+static dk_cpu_tile tile_at(const cpu_engine *e, size_t index, size_t worker)
+{
+    const size_t path = index * e->kernels->tile_paths;
+    return (dk_cpu_tile){e->tiles + index * e->tile_bytes, e->scratch + worker * e->scratch_bytes, e->tally + path,
+                         e->capacity, e->first_path + path};
+}
+
+static dkdg_status each_tile(cpu_engine *e, dk_task task)
+{
+    dk_parallel_for(e->threads, dk_ceil_div(e->paths, e->kernels->tile_paths), task, e);
+    return DKDG_OK;
+}
+
+static size_t paths_in_chunk(const cpu_engine *e, size_t chunk)
+{
+    return DK_MIN(e->paths - chunk * DK_CHUNK, (size_t)DK_CHUNK);
+}
+
+static void start_tile(void *state, size_t index, size_t worker)
+{
+    const cpu_engine *e = state;
+    const dk_cpu_tile tile = tile_at(e, index, worker);
+    e->kernels->start(&e->job.program, &e->job.probes, &tile);
+}
+
+static dkdg_status start(void *state, uint64_t first_path, size_t paths)
+{
+    cpu_engine *e = state;
+    e->first_path = first_path;
+    e->paths = paths;
+    return each_tile(e, start_tile);
+}
+
+static dkdg_status load_guide(void *state, const dk_guide *guide)
+{
+    cpu_engine *e = state;
+    e->guide = *guide;
+    if (e->job.single) {
+        dk_narrow(guide->count * dk_guide_mean_width(&e->job), guide->mean, e->narrow_mean);
+        dk_narrow(guide->count * dk_guide_weight_width(&e->job), guide->weights, e->narrow_weights);
+        e->guide.mean = e->narrow_mean;
+        e->guide.weights = e->narrow_weights;
+    }
+    return DKDG_OK;
+}
+
+static void advance_tile(void *state, size_t index, size_t worker)
+{
+    const cpu_engine *e = state;
+    const dk_cpu_tile tile = tile_at(e, index, worker);
+    e->kernels->advance(&e->job.program, &e->guide, &tile, e->argument, e->last_step);
+}
+
+static dkdg_status advance(void *state, size_t first_step, size_t last_step)
+{
+    cpu_engine *e = state;
+    e->argument = first_step;
+    e->last_step = last_step;
+    return each_tile(e, advance_tile);
+}
+
+static void observe_tile(void *state, size_t index, size_t worker)
+{
+    const cpu_engine *e = state;
+    const dk_cpu_tile tile = tile_at(e, index, worker);
+    e->kernels->observe(&e->job.program, &e->job.probes, &tile, e->argument);
+}
+
+static dkdg_status observe(void *state, size_t observable)
+{
+    cpu_engine *e = state;
+    e->argument = observable;
+    return each_tile(e, observe_tile);
+}
+
+static void capture_chunk(void *state, size_t chunk, size_t worker)
+{
+    const cpu_engine *e = state;
+    const dk_statistics *s = &e->job.statistics;
+    const dk_cpu_tile tile = tile_at(e, chunk * DK_CHUNK / e->kernels->tile_paths, worker);
+    double *field = e->records + chunk * dk_record_size(s) + e->argument * e->job.program.dofs;
+    e->kernels->field(&e->job.program, &e->job.probes, &tile, e->tile_bytes, paths_in_chunk(e, chunk),
+                      field + DK_RECORD_MEANS + s->features, field + dk_record_means(s) + s->pairs);
+}
+
+static dkdg_status capture(void *state, size_t field_time)
+{
+    cpu_engine *e = state;
+    const size_t dofs = e->job.program.dofs, width = e->kernels->tile_paths;
+    e->argument = field_time;
+    if (e->job.statistics.field_values)
+        dk_parallel_for(e->threads, dk_ceil_div(e->paths, DK_CHUNK), capture_chunk, e);
+    for (size_t path = 0; path < dk_snapshots_in(e->job.snapshot_paths, e->first_path, e->paths); path++) {
+        const void *rows = tile_at(e, path / width, 0).rows;
+        double *out = e->snapshots + (path * e->job.field_times + field_time) * dofs;
+        for (size_t row = 0, at = path % width; row < dofs; row++, at += width)
+            out[row] = e->job.single ? ((const float *)rows)[at] : ((const double *)rows)[at];
+    }
+    return DKDG_OK;
+}
+
+static void finish_chunk(void *state, size_t chunk, size_t worker)
+{
+    const cpu_engine *e = state;
+    const size_t width = e->kernels->tile_paths, first = chunk * DK_CHUNK;
+    const dk_chunk_tally tally = {e->tally + first, paths_in_chunk(e, chunk), e->capacity};
+    for (size_t path = first; path < first + tally.paths; path += width) {
+        const dk_cpu_tile tile = tile_at(e, path / width, worker);
+        e->kernels->inspect(&e->job.program, &e->job.probes, &tile);
+    }
+    dk_record_chunk(&e->job.statistics, &tally, e->records + chunk * dk_record_size(&e->job.statistics));
+}
+
+static dkdg_status finish(void *state)
+{
+    cpu_engine *e = state;
+    dk_parallel_for(e->threads, dk_ceil_div(e->paths, DK_CHUNK), finish_chunk, e);
+    dk_record_tree(&e->job.statistics, e->first_path / DK_CHUNK, e->paths / DK_CHUNK, e->records);
+    return DKDG_OK;
+}
+
+static dkdg_status read_out(void *state, dk_reading what, size_t index, double *out)
+{
+    const cpu_engine *e = state;
+    const dk_results results = {e->records,
+                                e->tally,
+                                e->snapshots,
+                                dk_record_size(&e->job.statistics),
+                                e->capacity,
+                                e->paths,
+                                e->job.field_times * e->job.program.dofs};
+    size_t count;
+    const double *from = dk_locate_result(&results, what, index, &count);
+    memcpy(out, from, count * sizeof *out);
+    return DKDG_OK;
+}
+
+const dk_backend dk_cpu_backend = {DK_BACKEND_INTERFACE, DK_VERSION, "cpu",   describe, open_engine, start,
+                                   load_guide,           advance,    observe, capture,  finish,      read_out};

@@ -1,0 +1,126 @@
+#include "backend/place.h"
+
+#include "kernels/scratch.h"
+
+typedef struct {
+    dk_scope *scope;
+    bool single;
+    dk_upload upload;
+    void *context;
+} placer;
+
+void dk_narrow(size_t count, const double *from, float *to)
+{
+    for (size_t i = 0; i < count; i++)
+        to[i] = (float)from[i];
+}
+
+/* Moves a typed array in place of its pointer. */
+#define PLACE(p, pointer, count)                                                                                       \
+    do {                                                                                                               \
+        const void *moved = (pointer);                                                                                 \
+        if (moved && (p)->upload)                                                                                      \
+            DK_TRY((p)->upload((p)->context, moved, (count) * sizeof *(pointer), &moved));                             \
+        (pointer) = moved;                                                                                             \
+    } while (0)
+
+static dkdg_status place_reals(const placer *p, const void **pointer, size_t count)
+{
+    if (!*pointer)
+        return DKDG_OK;
+    DK_SCOPE(home, p->scope);
+    if (p->single) {
+        float *narrow;
+        DK_NEW(home, narrow, count);
+        dk_narrow(count, *pointer, narrow);
+        *pointer = narrow;
+    }
+    if (p->upload) {
+        DK_TRY(p->upload(p->context, *pointer, count * (p->single ? sizeof(float) : sizeof(double)), pointer));
+        dk_scope_close(home);
+    }
+    return DKDG_OK;
+}
+
+/* Passes share matrices, and each is placed once. */
+static dkdg_status place_matrix(const placer *p, const dk_pass *original, dk_pass *passes, size_t index, int which)
+{
+    dk_strips *matrix = &passes[index].matrix[which];
+    if (!matrix->start)
+        return DKDG_OK;
+    for (size_t k = index; k-- > 0;)
+        if (original[k].matrix[which].start == matrix->start) {
+            *matrix = passes[k].matrix[which];
+            return DKDG_OK;
+        }
+    const size_t entries = matrix->start[matrix->strips];
+    PLACE(p, matrix->start, matrix->strips + 1);
+    PLACE(p, matrix->column, entries);
+    PLACE(p, matrix->factor, entries);
+    return place_reals(p, &matrix->value, entries * (size_t)matrix->height);
+}
+
+static dkdg_status place_program(const placer *p, dk_program *program, size_t pass_count, const dk_pass **host_passes)
+{
+    dk_noise *noise = &program->noise;
+    const size_t points = (size_t)noise->shape.points, n = (size_t)noise->shape.flux_modes;
+    DK_TRY(place_reals(p, &noise->scale, noise->cells));
+    DK_TRY(place_reals(p, &noise->basis, points * (size_t)noise->shape.modes));
+    DK_TRY(place_reals(p, &noise->weight, points * n * (n + 1) / 2));
+    PLACE(p, noise->mobility, (size_t)noise->mobility_length);
+    PLACE(p, program->last_step, program->controls);
+
+    dk_pass *passes;
+    DK_GET(p->scope, passes, dk_duplicate(p->scope, program->passes, pass_count, sizeof *passes));
+    for (size_t k = 0; k < pass_count; k++)
+        for (int which = 0; which < 2; which++)
+            DK_TRY(place_matrix(p, program->passes, passes, k, which));
+    *host_passes = program->passes = passes;
+    PLACE(p, program->passes, pass_count);
+    return DKDG_OK;
+}
+
+static dkdg_status place_probes(const placer *p, const dk_program *program, dk_probes *probes)
+{
+    const size_t modes = (size_t)program->noise.shape.modes;
+    DK_TRY(place_reals(p, &probes->initial, program->dofs));
+    DK_TRY(place_reals(p, &probes->last_mean, program->dofs));
+    DK_TRY(place_reals(p, &probes->basis, (size_t)probes->points * modes));
+    DK_TRY(place_reals(p, &probes->weight, (size_t)probes->points));
+    PLACE(p, probes->observables, program->observables * program->dofs);
+    PLACE(p, probes->root_volume, program->noise.cells);
+    PLACE(p, probes->nodal, modes * modes);
+    return DKDG_OK;
+}
+
+dkdg_status dk_place_job(dk_scope *scope, const dk_job *job, dk_upload upload, void *context, dk_job *placed,
+                         const dk_pass **passes)
+{
+    const placer p = {scope, job->single, upload, context};
+    *placed = *job;
+    DK_TRY(place_program(&p, &placed->program, job->check.first_pass + job->check.pass_count, passes));
+    DK_TRY(place_probes(&p, &job->program, &placed->probes));
+    dk_statistics *statistics = &placed->statistics;
+    PLACE(&p, statistics->centre, statistics->observables);
+    PLACE(&p, statistics->feature, statistics->features);
+    PLACE(&p, statistics->pair, 2 * statistics->pairs);
+    return DKDG_OK;
+}
+
+double dk_step_work(const dk_program *program)
+{
+    const dk_shape shape = program->noise.shape;
+    const double n = shape.flux_modes, normal = 12;
+    double work = (double)program->noise.cells *
+                  (shape.points * (shape.modes + n * (n + 1) / 2 + program->noise.mobility_length) + n * n * n / 6 +
+                   (double)dk_cell_fluxes(shape) * (normal + n / 2 + (double)program->controls));
+    for (size_t k = 0; k < program->pass_count; k++) {
+        const dk_pass *pass = &program->passes[k];
+        work += (double)pass->count * pass->height * pass->addends;
+        for (int which = 0; which < 2; which++) {
+            const dk_strips *matrix = &pass->matrix[which];
+            work += matrix->start ? (double)matrix->start[matrix->strips] * matrix->height : 0;
+        }
+    }
+    return work;
+}

@@ -1,0 +1,24 @@
+#include "base/keys.h"
+
+#include <stdlib.h>
+
+static int compare_keys(const void *a, const void *b)
+{
+    return (*(const uint64_t *)a > *(const uint64_t *)b) - (*(const uint64_t *)a < *(const uint64_t *)b);
+}
+
+size_t dk_sort_unique(size_t count, uint64_t *keys)
+{
+    size_t unique = 0;
+    if (count)
+        qsort(keys, count, sizeof *keys, compare_keys);
+    for (size_t i = 0; i < count; i++)
+        if (!unique || keys[i] != keys[unique - 1])
+            keys[unique++] = keys[i];
+    return unique;
+}
+
+size_t dk_find_key(size_t count, const uint64_t *keys, uint64_t key)
+{
+    return (size_t)((const uint64_t *)bsearch(&key, keys, count, sizeof key, compare_keys) - keys);
+}

@@ -1,0 +1,243 @@
+#include "config/document.h"
+
+#include "base/files.h"
+#include "config/decode.h"
+
+#include <string.h>
+#include <strings.h>
+
+typedef struct {
+    const char *path;
+    const char *const keys[11];
+} section;
+
+/* "observables.*" stands for any observable given as a map. */
+static const section sections[] = {
+    {"",
+     {"domain", "model", "space", "time", "observables", "moments", "reference", "ensemble", "compute", "output",
+      "study"}},
+    {"domain", {"shape", "size", "origin", "cells", "boundary", "radius", "file", "refine"}},
+    {"model",
+     {"particles", "diffusivity", "initial", "normalize", "potential", "interaction", "interaction_tolerance",
+      "mobility"}},
+    {"space", {"method", "degree", "penalty", "data"}},
+    {"time", {"end", "steps", "dt", "scheme"}},
+    {"observables.*", {"function", "time"}},
+    {"ensemble", {"estimator", "paths", "tolerance", "seed", "reference_paths"}},
+    {"compute", {"backend", "threads", "device", "precision", "plan", "solver", "history_megabytes"}},
+    {"output", {"samples", "fields", "checkpoint_seconds"}},
+    {"output.fields", {"times", "paths", "statistics", "limiter"}}};
+
+static const section *section_at(const char *path)
+{
+    if (!strncmp(path, "observables.", strlen("observables.")))
+        path = "observables.*";
+    for (size_t i = 0; i < DK_COUNT(sections); i++)
+        if (!strcmp(sections[i].path, path))
+            return &sections[i];
+    return NULL;
+}
+
+static const char *known_key(const section *s, const char *key)
+{
+    for (size_t i = 0; i < DK_COUNT(s->keys) && s->keys[i]; i++)
+        if (!strcasecmp(s->keys[i], key))
+            return s->keys[i];
+    return NULL;
+}
+
+static const char *join(dk_scope *scope, const char *path, const char *key)
+{
+    return dk_format(scope, "%s%s%s", path, *path ? "." : "", key);
+}
+
+static const char *key_hint(dk_scope *scope, const section *s, const char *key)
+{
+    if (strchr(key, ':') || strchr(key, '='))
+        return "; write 'key: value', with a space after the colon";
+    if (strchr(key, '.'))
+        return "; dotted keys are for the study and for --set; nest them here";
+    for (size_t i = 0; i < DK_COUNT(sections); i++)
+        if (known_key(&sections[i], key))
+            return dk_format(scope, "; it belongs %s%s (check the indentation)", i ? "under " : "at the top level",
+                             sections[i].path);
+    const char *choices[DK_COUNT(s->keys) + 1] = {NULL};
+    memcpy(choices, s->keys, sizeof s->keys);
+    return dk_suggestion(scope, key, choices);
+}
+
+/* The spelling of `key` inside the section at `path`. */
+static dkdg_status canonical_key(dk_scope *scope, const dk_node *where, const char *path, const char *key,
+                                 const char **canonical)
+{
+    *canonical = key;
+    if (!strcmp(path, "observables"))
+        return DKDG_OK;
+    const section *s = section_at(path);
+    if (!s)
+        return dk_fail_at(scope, where, path, "this has no keys inside it");
+    *canonical = known_key(s, key);
+    if (!*canonical)
+        return dk_fail_at(scope, where, join(scope, path, key), "unknown key%s", key_hint(scope, s, key));
+    return DKDG_OK;
+}
+
+static dkdg_status canonical_path(dk_scope *scope, const dk_node *where, const char *dotted, const char **path)
+{
+    *path = "";
+    for (int depth = 0; depth < 3; depth++) {
+        const size_t length = strcspn(dotted, ".");
+        const char *key;
+        DK_TRY(canonical_key(scope, where, *path, dk_format(scope, "%.*s", (int)length, dotted), &key));
+        *path = join(scope, *path, key);
+        if (!dotted[length])
+            return dk_scope_status(scope);
+        dotted += length + 1;
+    }
+    return dk_fail_at(scope, where, *path, "this has no keys inside it");
+}
+
+static dkdg_status rename_key(dk_scope *scope, dk_node *map, dk_node *child, const char *key)
+{
+    const dk_node *earlier = dk_get(map, key);
+    if (earlier && earlier != child)
+        return dk_fail_at(scope, child, key, "the key is repeated (also on line %d); keep one", earlier->line);
+    child->key = key;
+    return DKDG_OK;
+}
+
+static dkdg_status check_section(dk_scope *scope, dk_node *map, const char *path, int depth)
+{
+    if (map->kind != DK_MAP || depth > 2 || (!section_at(path) && strcmp(path, "observables") != 0))
+        return DKDG_OK;
+    DK_EACH (child, map) {
+        const char *key;
+        DK_TRY(canonical_key(scope, child, path, child->key, &key));
+        DK_TRY(rename_key(scope, map, child, key));
+        DK_TRY(check_section(scope, child, join(scope, path, key), depth + 1));
+    }
+    return DKDG_OK;
+}
+
+dkdg_status dk_check_keys(dk_scope *scope, dk_node *root)
+{
+    DK_TRY(check_section(scope, root, "", 0));
+    const dk_node *study = dk_get(root, "study");
+    DK_EACH (entry, study)
+        DK_EACH (values, entry->kind == DK_MAP ? entry : NULL) {
+            const char *key;
+            DK_TRY(canonical_path(scope, values, values->key, &key));
+            DK_TRY(rename_key(scope, entry, values, key));
+        }
+    return dk_scope_status(scope);
+}
+
+/* Makes a section or an observable a map, if it is not one. An observable's text becomes its function. */
+static dk_node *open_map(dk_node *parent, const char *key, const dk_node *where)
+{
+    dk_node *node = dk_get(parent, key);
+    if (node && node->kind != DK_MAP) {
+        const dk_node old = *node;
+        *node = (dk_node){.kind = DK_MAP,
+                          .key = old.key,
+                          .origin = old.origin,
+                          .line = old.line,
+                          .next = old.next,
+                          .scope = old.scope};
+        if (old.text && parent->key && !strcmp(parent->key, "observables"))
+            dk_put_copy(node, "function", &old);
+    } else if (!node && (node = dk_put(parent, key, DK_MAP))) {
+        node->origin = where->origin;
+        node->line = where->line;
+    }
+    return node;
+}
+
+/* time.steps and time.dt say the same thing, so setting one unsets the other. */
+static const char *rival_key(const char *key)
+{
+    return !strcmp(key, "time.steps") ? "time.dt" : !strcmp(key, "time.dt") ? "time.steps" : key;
+}
+
+dkdg_status dk_assign(dk_scope *scope, dk_node *root, const char *key, const dk_node *value)
+{
+    if (rival_key(key) != key)
+        dk_node_remove(dk_get(root, "time"), dk_find(root, rival_key(key)));
+    dk_node *map = root, *copy;
+    for (const char *dot; (dot = strchr(key, '.')); key = dot + 1)
+        DK_GET(scope, map, open_map(map, dk_format(scope, "%.*s", (int)(dot - key), key), value));
+    DK_GET(scope, copy, dk_node_copy(scope, value));
+    dk_node *old = dk_get(map, key);
+    if (old) {
+        copy->key = old->key;
+        copy->next = old->next;
+        *old = *copy;
+    } else {
+        dk_node_append(map, key, copy);
+    }
+    return dk_scope_status(scope);
+}
+
+static void stop_varying(dk_node *study, const char *key)
+{
+    const size_t length = strlen(key);
+    DK_EACH (entry, study) {
+        if (entry->kind != DK_MAP)
+            continue;
+        DK_EACH (values, entry)
+            if (!strcasecmp(values->key, rival_key(key)) ||
+                (!strncasecmp(values->key, key, length) && (!values->key[length] || values->key[length] == '.')))
+                dk_node_remove(entry, values);
+        if (!entry->count)
+            dk_node_remove(study, entry);
+    }
+}
+
+static dkdg_status read_text(dk_scope *scope, const void *bytes, size_t length, const char *origin, bool numbered,
+                             dk_node **root)
+{
+    if (length > DK_YAML_MAX_BYTES)
+        return dk_fail(scope, DKDG_ERROR_INPUT, "%s is larger than the limit of %d MiB", origin,
+                       DK_YAML_MAX_BYTES >> 20);
+    dk_text clean;
+    DK_TRY(dk_decode(scope, bytes, length, &clean));
+    return dk_read_yaml(scope, dk_text_string(&clean), clean.length, origin, numbered, root);
+}
+
+dkdg_status dk_document_override(dk_scope *scope, dk_document *document, const char *key, const char *yaml)
+{
+    dk_node *value, *root;
+    const dk_node option = {.origin = "--set"};
+    DK_TRY(canonical_path(scope, &option, key, &key));
+    DK_TRY(read_text(scope, yaml, strlen(yaml), option.origin, false, &value));
+    DK_GET(scope, root, dk_node_copy(scope, document->root));
+    DK_TRY(dk_assign(scope, root, key, value));
+    DK_TRY(dk_check_keys(scope, root));
+    stop_varying(dk_get(root, "study"), key);
+    document->root = root;
+    return DKDG_OK;
+}
+
+dkdg_status dk_document_parse(dk_scope *scope, const void *bytes, size_t length, const char *origin,
+                              dk_document *document)
+{
+    document->folder = ".";
+    DK_TRY(read_text(scope, bytes, length, dk_format(scope, "%s", origin), true, &document->root));
+    if (document->root->kind != DK_MAP)
+        return dk_fail_at(
+            scope, document->root, NULL,
+            "a config is a map with at least domain, model and time, as in\n"
+            "  domain: {size: 2*pi, cells: 32}\n  model: {particles: 5e5}\n  time: {end: 0.1, steps: 400}");
+    return dk_check_keys(scope, document->root);
+}
+
+dkdg_status dk_document_load(dk_scope *scope, const char *path, dk_document *document)
+{
+    dk_text bytes;
+    DK_TRY(dk_read_file(scope, path, DK_YAML_MAX_BYTES, &bytes));
+    DK_TRY(dk_document_parse(scope, dk_text_string(&bytes), bytes.length, path, document));
+    const char *slash = strrchr(path, '/');
+    if (slash)
+        document->folder = dk_format(scope, "%.*s/", (int)(slash - path), path);
+    return dk_scope_status(scope);
+}

@@ -1,0 +1,13 @@
+/* The larger sections of a config, for settings.c. */
+#pragma once
+
+#include "config/settings.h"
+#include "config/values.h"
+
+dkdg_status dk_read_domain(const dk_section *top, const char *folder, dk_domain *domain);
+/* These need the time section. */
+dkdg_status dk_read_observables(const dk_section *top, dk_settings *settings);
+dkdg_status dk_read_moments(const dk_section *top, dk_settings *settings);
+/* A time, or the word "end", as a step number. */
+dkdg_status dk_to_step(const dk_section *section, const char *key, const dk_node *node, const dk_settings *settings,
+                       size_t *step, double *time);

@@ -1,0 +1,272 @@
+#include "config/sections.h"
+
+#include "base/machine.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+const char *const dk_estimator_names[] = {"monte-carlo", "control-variate", "exact", "particles", NULL};
+const char *const dk_precision_names[] = {"double", "single", NULL};
+const char *const dk_plan_names[] = {"auto", "fused", "staged", NULL};
+const char *const dk_solver_names[] = {"auto", "direct", "dense", "chebyshev", NULL};
+
+#define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
+#define MAX_PATHS 5e11
+#define MAX_STEPS 1e9
+enum { MAX_FIELD_TIMES = 10000, MAX_FIELD_PATHS = 10000 };
+static const dk_range positive = {0, 1e30, .open = true};
+
+static dkdg_status read_model(const dk_section *top, dk_settings *s)
+{
+    dk_section section;
+    DK_TRY(dk_section_open(top, "model", &section));
+    DK_TRY(dk_read_number(&section, "particles", NAN, (dk_range){1, 1e30, false, false}, &s->model.particles));
+    DK_TRY(dk_read_number(&section, "diffusivity", 0.5, positive, &s->model.diffusivity));
+    DK_TRY(dk_read_function(&section, "initial", "1", DK_OF_POSITION, &s->model.initial));
+    DK_TRY(dk_read_flag(&section, "normalize", true, &s->model.normalize));
+    DK_TRY(dk_read_function(&section, "potential", "0", DK_OF_POSITION, &s->model.potential));
+    DK_TRY(dk_read_function(&section, "interaction", "0", DK_OF_POSITION, &s->model.interaction));
+    DK_TRY(dk_read_number(&section, "interaction_tolerance", 1e-6, (dk_range){1e-12, 1e-2, false, false},
+                          &s->model.interaction_tolerance));
+    DK_TRY(dk_read_function(&section, "mobility", "rho", DK_OF_DENSITY, &s->model.mobility));
+    if (s->model.mobility.depth > DK_MOBILITY_DEPTH)
+        return dk_settings_fail(top->scope, s, "model.mobility",
+                                "the kernels hold %d pending values, and this needs %d; "
+                                "put the deepest brackets first",
+                                DK_MOBILITY_DEPTH, s->model.mobility.depth);
+    return DKDG_OK;
+}
+
+static dkdg_status read_space(const dk_section *top, dk_settings *s)
+{
+    dk_section section;
+    DK_TRY(dk_section_open(top, "space", &section));
+    DK_TRY(dk_read_choice(&section, "method", WORDS("dg", "cg", "dg-penalty-free"), &s->space.method));
+    DK_TRY(dk_read_count(&section, "degree", 1, 1, DK_MAX_DEGREE, &s->space.degree));
+    const dk_node *penalty = dk_given(&section, "penalty");
+    if (penalty && !(penalty->text && !strcasecmp(penalty->text, "auto")))
+        DK_TRY(dk_read_number(&section, "penalty", NAN, positive, &s->space.penalty));
+    else
+        dk_put_string(section.resolved, "penalty", "auto");
+    return dk_read_choice(&section, "data", WORDS("project", "interpolate"), &s->space.data);
+}
+
+static dkdg_status read_time(const dk_section *top, dk_settings *s)
+{
+    dk_section section;
+    DK_TRY(dk_section_open(top, "time", &section));
+    DK_TRY(dk_read_number(&section, "end", NAN, positive, &s->time.end));
+    const dk_node *dt = dk_given(&section, "dt");
+    double steps = NAN;
+    if (dt) {
+        DK_TRY(dk_to_number(&section, "dt", dt, positive, &s->time.dt));
+        steps = s->time.end / s->time.dt;
+        if (steps > MAX_STEPS)
+            return dk_refuse(&section, "dt", dt, "this makes %.3g steps, above the limit of %g", steps, MAX_STEPS);
+        if (fabs(steps - round(steps)) > 1e-6 * DK_MIN(steps, 1))
+            return dk_refuse(&section, "dt", dt,
+                             "time.end is %.10g of these steps; make that a whole number, or give "
+                             "time.steps instead",
+                             steps);
+    } else if (!dk_given(&section, "steps")) {
+        return dk_refuse(&section, "steps", dt, "give either time.steps or time.dt");
+    }
+    DK_TRY(dk_read_count(&section, "steps", round(steps), 1, MAX_STEPS, &s->time.steps));
+    if (dt && (double)s->time.steps != round(steps))
+        return dk_refuse(&section, "dt", dt, "this disagrees with time.steps; give only one of them");
+    s->time.dt = s->time.end / (double)s->time.steps;
+    return dk_read_choice(&section, "scheme", WORDS("euler", "midpoint"), &s->time.scheme);
+}
+
+/* Seeds have 64 bits, more than a double holds. */
+static dkdg_status read_seed(const dk_section *section, uint64_t *seed)
+{
+    const dk_node *node = dk_given(section, "seed");
+    double number = 1;
+    if (node && node->text && *node->text && !node->text[strspn(node->text, "0123456789")]) {
+        errno = 0;
+        *seed = strtoull(node->text, NULL, 10);
+        if (errno)
+            return dk_refuse(section, "seed", node, "must be below 2^64");
+    } else {
+        if (node)
+            DK_TRY(dk_to_number(section, "seed", node, (dk_range){0, 0x1p53, .whole = true}, &number));
+        *seed = (uint64_t)number;
+    }
+    dk_node *resolved = dk_put_number(section->resolved, "seed", (double)*seed);
+    if (resolved)
+        resolved->text = dk_format(section->scope, "%" PRIu64, *seed);
+    return DKDG_OK;
+}
+
+static dkdg_status read_ensemble(const dk_section *top, dk_settings *s)
+{
+    dk_section section;
+    DK_TRY(dk_section_open(top, "ensemble", &section));
+    DK_TRY(dk_read_choice(&section, "estimator", dk_estimator_names, &s->ensemble.estimator));
+    DK_TRY(dk_read_count(&section, "paths", 10000, 1, MAX_PATHS, &s->ensemble.paths));
+    s->ensemble.reference_paths = s->ensemble.paths;
+    if (dk_given(&section, "tolerance"))
+        DK_TRY(dk_read_number(&section, "tolerance", NAN, positive, &s->ensemble.tolerance));
+    else
+        dk_put(section.resolved, "tolerance", DK_NULL);
+    if (dk_given(&section, "reference_paths"))
+        DK_TRY(dk_read_count(&section, "reference_paths", NAN, 1, MAX_PATHS, &s->ensemble.reference_paths));
+    else
+        dk_put(section.resolved, "reference_paths", DK_NULL);
+    return read_seed(&section, &s->ensemble.seed);
+}
+
+static dkdg_status read_compute(const dk_section *top, dk_settings *s)
+{
+    dk_section section;
+    DK_TRY(dk_section_open(top, "compute", &section));
+    DK_TRY(dk_read_choice(&section, "backend", WORDS("auto", "cpu", "cuda"), &s->compute.backend));
+    DK_TRY(dk_read_count(&section, "threads", 0, 0, DK_MAX_THREADS, &s->compute.threads));
+    DK_TRY(dk_read_count(&section, "device", 0, 0, 1023, &s->compute.device));
+    DK_TRY(dk_read_choice(&section, "precision", dk_precision_names, &s->compute.precision));
+    DK_TRY(dk_read_choice(&section, "plan", dk_plan_names, &s->compute.plan));
+    DK_TRY(dk_read_choice(&section, "solver", dk_solver_names, &s->compute.solver));
+    return dk_read_number(&section, "history_megabytes", 256, (dk_range){0, 1e7, .open = true},
+                          &s->compute.history_megabytes);
+}
+
+static dkdg_status read_field_times(const dk_section *fields, dk_settings *s)
+{
+    const dk_node *given = dk_given(fields, "times");
+    dk_node *resolved = dk_put(fields->resolved, "times", DK_LIST);
+    const size_t count = !given ? 0 : given->kind == DK_LIST ? given->count : 1;
+    if (count > MAX_FIELD_TIMES)
+        return dk_refuse(fields, "times", given, "there are more than the limit of %d", MAX_FIELD_TIMES);
+    size_t *steps;
+    DK_NEW(fields->scope, steps, count);
+    const dk_node *node = given && given->kind == DK_LIST ? given->first : given;
+    for (size_t i = 0; i < count; i++, node = node->next) {
+        double time;
+        size_t step, at = i;
+        DK_TRY(dk_to_step(fields, "times", node, s, &step, &time));
+        dk_put_number(resolved, NULL, time);
+        for (; at > 0 && steps[at - 1] > step; at--)
+            steps[at] = steps[at - 1];
+        if (at > 0 && steps[at - 1] == step)
+            return dk_refuse(fields, "times", node, "%g is repeated; keep one", time);
+        steps[at] = step;
+    }
+    s->output.field_steps = steps;
+    s->output.field_count = count;
+    return DKDG_OK;
+}
+
+static dkdg_status read_output(const dk_section *top, dk_settings *s)
+{
+    dk_section section, fields;
+    DK_TRY(dk_section_open(top, "output", &section));
+    DK_TRY(dk_read_flag(&section, "samples", false, &s->output.samples));
+    DK_TRY(dk_section_open(&section, "fields", &fields));
+    DK_TRY(read_field_times(&fields, s));
+    DK_TRY(dk_read_count(&fields, "paths", 1, 0, MAX_FIELD_PATHS, &s->output.field_paths));
+    DK_TRY(dk_read_flag(&fields, "statistics", false, &s->output.statistics));
+    DK_TRY(dk_read_flag(&fields, "limiter", false, &s->output.limiter));
+    if (s->output.field_count && !s->output.field_paths && !s->output.statistics)
+        return dk_refuse(&fields, "paths", dk_given(&fields, "paths"),
+                         "with no paths and no statistics there is nothing to write at those times");
+    if (!s->output.field_count && (s->output.statistics || s->output.limiter))
+        return dk_refuse(&fields, "times", dk_given(&fields, "times"),
+                         "statistics and the limiter act on fields; give the times at which to write them");
+    return dk_read_number(&section, "checkpoint_seconds", 60, (dk_range){0, 1e30, false, false},
+                          &s->output.checkpoint_seconds);
+}
+
+const char *dk_exact_obstacle(const dk_settings *settings)
+{
+    return dk_has_interaction(settings) ? "model.interaction, which makes a step nonlinear"
+           : dk_has_mobility(settings)  ? "a model.mobility other than rho, whose noise is not linear in the density"
+                                        : NULL;
+}
+
+static dkdg_status check_combinations(dk_scope *scope, const dk_settings *s)
+{
+    const bool exact = s->ensemble.estimator == DK_EXACT, particles = s->ensemble.estimator == DK_PARTICLES;
+    if (exact && dk_exact_obstacle(s))
+        return dk_settings_fail(scope, s, "ensemble.estimator", "exact does not cover %s; use control-variate",
+                                dk_exact_obstacle(s));
+    if (exact && (s->output.samples || s->output.field_count))
+        return dk_settings_fail(
+            scope, s, s->output.samples ? "output.samples" : "output.fields",
+            "the exact estimator runs no paths, so it has none to write; use monte-carlo or control-variate");
+    if ((particles || s->reference == DK_REFERENCE_PARTICLES) && dk_has_mobility(s))
+        return dk_settings_fail(scope, s, particles ? "ensemble.estimator" : "reference",
+                                "particles cannot be simulated with a model.mobility other than rho");
+    if (s->ensemble.tolerance > 0 && !s->moment_count)
+        return dk_settings_fail(scope, s, "ensemble.tolerance", "there is no moment to meet it; add an observable");
+    return s->domain.dim ? dk_settings_check_dimension(scope, s, s->domain.dim) : DKDG_OK;
+}
+
+dkdg_status dk_settings_read(dk_scope *scope, const dk_document *document, dk_settings *settings)
+{
+    *settings = (dk_settings){.given = document->root};
+    DK_GET(scope, settings->resolved, dk_node_create(scope, DK_MAP));
+    const dk_section top = {scope, "", document->root, document->root, settings->resolved};
+    DK_TRY(dk_read_domain(&top, document->folder, &settings->domain));
+    DK_TRY(read_model(&top, settings));
+    DK_TRY(read_space(&top, settings));
+    DK_TRY(read_time(&top, settings));
+    DK_TRY(dk_read_observables(&top, settings));
+    DK_TRY(dk_read_moments(&top, settings));
+    DK_TRY(dk_read_choice(&top, "reference", WORDS("auto", "none", "particles"), &settings->reference));
+    DK_TRY(read_ensemble(&top, settings));
+    DK_TRY(read_compute(&top, settings));
+    DK_TRY(read_output(&top, settings));
+    DK_TRY(check_combinations(scope, settings));
+    return dk_scope_status(scope);
+}
+
+static dkdg_status check_variables(dk_scope *scope, const dk_node *place, const char *key, const dk_expr *expr, int dim)
+{
+    if (expr->variables >> dim)
+        return dk_fail_at(scope, place, key, "uses %c, but the domain is %dD; remove it, or give the domain more axes",
+                          dim < 2 && expr->variables & 2 ? 'y' : 'z', dim);
+    return DKDG_OK;
+}
+
+dkdg_status dk_settings_check_dimension(dk_scope *scope, const dk_settings *settings, int dim)
+{
+    const char *const keys[] = {"model.initial", "model.potential", "model.interaction"};
+    const dk_expr *const functions[] = {&settings->model.initial, &settings->model.potential,
+                                        &settings->model.interaction};
+    for (size_t i = 0; i < DK_COUNT(keys); i++)
+        DK_TRY(check_variables(scope, dk_settings_place(settings, keys[i]), keys[i], functions[i], dim));
+    for (size_t m = 0; m < settings->observable_count; m++) {
+        const dk_observable *observable = &settings->observables[m];
+        DK_TRY(check_variables(scope, observable->given, dk_format(scope, "observables.%s", observable->name),
+                               &observable->function, dim));
+    }
+    if (dim == 3 && settings->space.degree > DK_MAX_DEGREE_3D)
+        return dk_settings_fail(scope, settings, "space.degree", "%zu is above the limit of %d in 3D",
+                                settings->space.degree, DK_MAX_DEGREE_3D);
+    return DKDG_OK;
+}
+
+const dk_node *dk_settings_place(const dk_settings *settings, const char *key)
+{
+    const dk_node *node = dk_find(settings->given, key);
+    DK_EACH (section, node ? NULL : settings->given)
+        if (!strncmp(section->key, key, strlen(section->key)))
+            return section;
+    return node ? node : settings->given;
+}
+
+size_t dk_next_event(const dk_settings *settings, size_t step)
+{
+    size_t next = settings->time.steps;
+    for (size_t m = 0; m < settings->observable_count; m++)
+        if (settings->observables[m].step > step)
+            next = DK_MIN(next, settings->observables[m].step);
+    for (size_t k = 0; k < settings->output.field_count && settings->output.field_steps[k] < next; k++)
+        if (settings->output.field_steps[k] > step)
+            next = settings->output.field_steps[k];
+    return next;
+}

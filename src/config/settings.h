@@ -1,0 +1,113 @@
+/* One case of a config, checked and typed. Choices are ints that hold the enum named beside them. */
+#pragma once
+
+#include "config/document.h"
+#include "expr/expr.h"
+#include "kernels/program.h"
+
+enum { DK_MAX_DEGREE = 8, DK_MAX_DEGREE_3D = 5, DK_MAX_OBSERVABLES = 250, DK_MAX_MOMENTS = 1000 };
+
+enum dk_domain_shape { DK_BOX, DK_DISK, DK_FILE };
+enum dk_method { DK_DG, DK_CG, DK_PENALTY_FREE };
+enum dk_data { DK_PROJECT, DK_INTERPOLATE };
+enum dk_scheme { DK_EULER, DK_MIDPOINT };
+enum dk_reference { DK_REFERENCE_AUTO, DK_REFERENCE_NONE, DK_REFERENCE_PARTICLES };
+enum dk_estimator { DK_MONTE_CARLO, DK_CONTROL_VARIATE, DK_EXACT, DK_PARTICLES };
+enum dk_backend_choice { DK_BACKEND_AUTO, DK_BACKEND_CPU, DK_BACKEND_CUDA };
+enum dk_precision { DK_DOUBLE_PRECISION, DK_SINGLE_PRECISION };
+enum dk_solver_kind { DK_SOLVER_AUTO, DK_SOLVER_DIRECT, DK_SOLVER_DENSE, DK_SOLVER_CHEBYSHEV };
+
+extern const char *const dk_estimator_names[], *const dk_precision_names[], *const dk_plan_names[],
+                                                                                *const dk_solver_names[];
+
+typedef struct {
+    int shape; /* dk_domain_shape */
+    int dim;   /* 0 for a file, which has yet to say */
+    double size[3], origin[3], radius;
+    size_t cells[3], refine;
+    bool periodic[3];
+    const char *file;
+} dk_domain;
+
+typedef struct {
+    const char *name;
+    dk_expr function;
+    size_t step;
+    const dk_node *given;
+} dk_observable;
+
+typedef struct {
+    const char *name;
+    dk_monomial monomial;
+} dk_moment;
+
+typedef struct {
+    dk_domain domain;
+    struct {
+        double particles, diffusivity, interaction_tolerance;
+        bool normalize;
+        dk_expr initial, potential, interaction, mobility;
+    } model;
+    struct {
+        int method, data; /* dk_method, dk_data */
+        size_t degree;
+        double penalty; /* 0: auto */
+    } space;
+    struct {
+        double end, dt;
+        size_t steps;
+        int scheme; /* dk_scheme */
+    } time;
+    size_t observable_count, moment_count;
+    dk_observable *observables;
+    dk_moment *moments;
+    int reference; /* dk_reference */
+    struct {
+        int estimator; /* dk_estimator */
+        size_t paths, reference_paths;
+        double tolerance; /* 0: none */
+        uint64_t seed;
+    } ensemble;
+    struct {
+        int backend, precision, plan, solver; /* dk_backend_choice, dk_precision, dk_plan, dk_solver_kind */
+        size_t threads, device;
+        double history_megabytes;
+    } compute;
+    struct {
+        bool samples, statistics, limiter;
+        size_t field_count, *field_steps, field_paths;
+        double checkpoint_seconds;
+    } output;
+
+    const dk_node *given;
+    dk_node *resolved; /* every key, defaults included; it reads back as the same settings */
+} dk_settings;
+
+dkdg_status dk_settings_read(dk_scope *scope, const dk_document *document, dk_settings *settings);
+/* What depends on the dimension, which a mesh file gives late: variables and the degree. */
+dkdg_status dk_settings_check_dimension(dk_scope *scope, const dk_settings *settings, int dim);
+
+/* The node for a dotted key, or the closest one that was given. */
+const dk_node *dk_settings_place(const dk_settings *settings, const char *key);
+#define dk_settings_fail(scope, settings, key, ...)                                                                    \
+    dk_fail_at(scope, dk_settings_place(settings, key), key, __VA_ARGS__)
+
+static inline bool dk_has_mobility(const dk_settings *s)
+{
+    return s->model.mobility.length != 1 || !s->model.mobility.variables;
+}
+
+static inline bool dk_has_potential(const dk_settings *s)
+{
+    return s->model.potential.variables != 0;
+}
+
+static inline bool dk_has_interaction(const dk_settings *s)
+{
+    return s->model.interaction.variables != 0;
+}
+
+/* Why the exact estimator does not cover this model, or NULL if it does. */
+const char *dk_exact_obstacle(const dk_settings *settings);
+/* The first step after this one at which an observable or a field is taken, or else the last step. */
+size_t dk_next_event(const dk_settings *settings, size_t step);

@@ -1,0 +1,62 @@
+#include "ensemble/batch.h"
+
+#include "base/dense.h"
+#include "ensemble/sums.h"
+#include "kernels/statistics.h"
+
+#include <inttypes.h>
+
+dkdg_status dk_batch_prepare(dk_batch *batch, const dk_sampler *sampler, uint64_t first_path, size_t paths,
+                             bool samples)
+{
+    const dk_statistics *statistics = &sampler->layout.statistics;
+    const size_t records = dk_record_count(first_path, paths) * dk_record_size(statistics);
+    const size_t values = samples ? paths * statistics->observables : 0;
+    batch->first_path = first_path;
+    batch->paths = paths;
+    batch->snapshot_paths = dk_snapshots_in(sampler->snapshot_paths, first_path, paths);
+    batch->size = records + values + batch->snapshot_paths * sampler->field_times * sampler->problem->space.dofs;
+    /* One observable's values are read into the room after the block. */
+    DK_RESERVE(batch->scope, batch->records, batch->size + (samples ? paths : 0));
+    batch->samples = samples ? batch->records + records : NULL;
+    batch->snapshots = batch->records + records + values;
+    return DKDG_OK;
+}
+
+static dkdg_status read_records(const dk_batch *batch, const dk_sampler *sampler)
+{
+    const size_t size = dk_record_size(&sampler->layout.statistics), full = batch->paths / DK_CHUNK;
+    double *record = batch->records;
+    for (size_t chunk = 0, span; chunk * DK_CHUNK < batch->paths; chunk += span, record += size) {
+        span = (size_t)1 << dk_node_level(batch->first_path / DK_CHUNK + chunk, full - chunk);
+        DK_TRY(sampler->read(sampler->state, DK_READ_RECORD, chunk, record));
+        if (!isfinite(dk_max_abs(size, record)))
+            return dk_fail(batch->scope, DKDG_ERROR_NUMERICAL,
+                           "a path, or a moment of it, stopped being finite (among paths %" PRIu64 " to %" PRIu64
+                           "); use more particles or smaller steps, and check the mobility and the observables",
+                           batch->first_path + chunk * DK_CHUNK,
+                           batch->first_path + DK_MIN((chunk + span) * DK_CHUNK, batch->paths) - 1);
+    }
+    return DKDG_OK;
+}
+
+dkdg_status dk_batch_run(dk_batch *batch, const dk_sampler *sampler, const dk_meter *meter)
+{
+    const size_t observables = sampler->layout.statistics.observables;
+    const size_t snapshot = sampler->field_times * sampler->problem->space.dofs;
+    DK_TRY(sampler->run(sampler->state, batch->first_path, batch->paths, meter));
+    DK_TRY(read_records(batch, sampler));
+    for (size_t m = 0; batch->samples && m < observables; m++) {
+        double *values = batch->records + batch->size;
+        DK_TRY(sampler->read(sampler->state, DK_READ_VALUES, m, values));
+        for (size_t path = 0; path < batch->paths; path++)
+            batch->samples[path * observables + m] =
+                values[path] + (sampler->value_offset ? sampler->value_offset[m] : 0);
+    }
+    for (size_t path = 0; path < batch->snapshot_paths; path++) {
+        DK_TRY(sampler->read(sampler->state, DK_READ_SNAPSHOT, path, batch->snapshots + path * snapshot));
+        if (sampler->field_offset)
+            dk_axpy(snapshot, 1, sampler->field_offset, batch->snapshots + path * snapshot);
+    }
+    return DKDG_OK;
+}

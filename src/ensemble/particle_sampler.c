@@ -1,0 +1,149 @@
+#include "ensemble/sampler.h"
+
+#include "backend/cpu/cpu.h"
+#include "backend/records.h"
+#include "base/machine.h"
+#include "reference/particles.h"
+
+#include <stdatomic.h>
+
+#define DK_SINGLE 0
+#define DK_VECTOR_BYTES 0
+#include "kernels/measure.h"
+
+/* Beyond any path that a run can ask for. */
+#define PILOT_PATH (UINT64_C(1) << 39)
+
+typedef struct {
+    const dk_sampler *sampler;
+    dk_particle_system system;
+    dk_swarm *swarms; /* [thread] */
+    double *tally, *fields, *records;
+    size_t field_size; /* of one path */
+
+    uint64_t first_path;
+    size_t paths;
+    const dk_meter *meter;
+    atomic_size_t finished;
+    atomic_bool stopped;
+} particle_engine;
+
+static bool helper_keeps_going(void *state, double fraction)
+{
+    (void)fraction;
+    return !atomic_load(&((particle_engine *)state)->stopped);
+}
+
+/* Only the calling thread may report progress. */
+static bool caller_keeps_going(void *state, double fraction)
+{
+    particle_engine *e = state;
+    const double under_way = fraction * (double)DK_MIN(e->sampler->threads, e->paths);
+    if (dk_meter_tick(e->meter, fmin(((double)atomic_load(&e->finished) + under_way) / (double)e->paths, 1)) != DKDG_OK)
+        atomic_store(&e->stopped, true);
+    return helper_keeps_going(state, fraction);
+}
+
+static void simulate(void *state, size_t path, size_t worker)
+{
+    particle_engine *e = state;
+    const size_t stride = e->sampler->capacity;
+    const dk_particle_output output = {e->tally + DK_TALLY_VALUES * stride + path, e->fields + path * e->field_size,
+                                       stride, worker ? helper_keeps_going : caller_keeps_going, e};
+    if (!atomic_load(&e->stopped))
+        dk_simulate_particles(&e->system, &e->swarms[worker], e->first_path + path, &output);
+    atomic_fetch_add(&e->finished, 1);
+}
+
+static dkdg_status simulate_batch(particle_engine *e, uint64_t first_path, size_t paths, const dk_meter *meter)
+{
+    e->first_path = first_path;
+    e->paths = paths;
+    e->meter = meter;
+    atomic_store(&e->finished, 0);
+    dk_parallel_for(e->sampler->threads, paths, simulate, e);
+    return atomic_load(&e->stopped) ? DKDG_INTERRUPTED : DKDG_OK;
+}
+
+static dkdg_status run(void *state, uint64_t first_path, size_t paths, const dk_meter *meter)
+{
+    particle_engine *e = state;
+    DK_TRY(simulate_batch(e, first_path, paths, meter));
+    const dk_statistics *s = &e->sampler->layout.statistics;
+    const dk_space *space = &e->sampler->problem->space;
+    const dk_probes probes = {.root_volume = space->root_volume, .nodal = space->nodal};
+    for (size_t first = 0; first < paths; first += DK_CHUNK) {
+        const dk_chunk_tally tally = {e->tally + first, DK_MIN(paths - first, (size_t)DK_CHUNK), e->sampler->capacity};
+        double *record = e->records + first / DK_CHUNK * dk_record_size(s);
+        dk_record_chunk(s, &tally, record);
+        for (size_t value = 0; value < s->field_values; value++) {
+            const size_t node = value % space->dofs;
+            const dk_chunk_states states = {e->fields + first * e->field_size + value - node, tally.paths, 1, 1,
+                                            e->field_size};
+            dk_node_statistics(&probes, space->modes, &states, node, record + DK_RECORD_MEANS + s->features + value,
+                               record + dk_record_means(s) + s->pairs + value);
+        }
+    }
+    dk_record_tree(s, first_path / DK_CHUNK, paths / DK_CHUNK, e->records);
+    return DKDG_OK;
+}
+
+static dkdg_status read_out(void *state, dk_reading what, size_t index, double *out)
+{
+    const particle_engine *e = state;
+    const dk_results results = {
+        e->records,           e->tally, e->fields,    dk_record_size(&e->sampler->layout.statistics),
+        e->sampler->capacity, e->paths, e->field_size};
+    size_t count;
+    const double *from = dk_locate_result(&results, what, index, &count);
+    memcpy(out, from, count * sizeof *out);
+    return DKDG_OK;
+}
+
+/* Fluctuations are taken about one extra path, which is close enough to the mean that nothing cancels. */
+static dkdg_status find_origin(dk_scope *scope, particle_engine *e, dk_layout *layout)
+{
+    const dk_meter meter = {.scope = scope, .started = dk_now(), .total = 1};
+    DK_NEW(scope, layout->origin, layout->statistics.observables);
+    if (layout->statistics.observables)
+        DK_TRY(simulate_batch(e, PILOT_PATH, 1, &meter));
+    for (size_t m = 0; m < layout->statistics.observables; m++)
+        layout->origin[m] = e->tally[(DK_TALLY_VALUES + m) * e->sampler->capacity];
+    layout->statistics.centre = layout->origin;
+    return DKDG_OK;
+}
+
+dkdg_status dk_particle_sampler(dk_scope *scope, const dk_problem *problem, uint32_t stream, bool fields_wanted,
+                                dk_sampler *sampler)
+{
+    const size_t bytes_before = dk_scope_bytes(scope);
+    particle_engine *e;
+    DK_TRY(dk_sampler_begin(scope, problem, false, true, fields_wanted, sampler));
+    DK_NEW(scope, e, 1);
+    e->sampler = sampler;
+    e->field_size = sampler->field_times * problem->space.dofs;
+    DK_TRY(dk_particle_system_create(scope, problem, stream, sampler->field_times > 0, &e->system));
+
+    const size_t swarm_bytes = 56 * e->system.start.count,
+                 fit = (dk_scope_limit(scope) - dk_scope_bytes(scope)) / 2 / swarm_bytes;
+    sampler->threads = DK_MAX(DK_MIN(problem->threads, fit), 1);
+    sampler->capacity =
+        dk_round_up(sampler->threads * (e->field_size ? 4 : DK_MAX(100000 / e->system.start.count, 8)), DK_CHUNK);
+    DK_NEW(scope, e->swarms, sampler->threads);
+    for (size_t worker = 0; worker < sampler->threads; worker++)
+        DK_TRY(dk_swarm_create(scope, &e->system, &e->swarms[worker]));
+    DK_NEW(scope, e->tally, (DK_TALLY_VALUES + problem->settings->observable_count) * sampler->capacity);
+    DK_NEW(scope, e->fields, sampler->capacity * e->field_size);
+    DK_NEW(scope, e->records, sampler->capacity / DK_CHUNK * dk_record_size(&sampler->layout.statistics));
+
+    int count;
+    dk_device device;
+    DK_TRY(dk_cpu_backend.describe(scope, 0, &count, &device));
+    sampler->backend = dk_cpu_backend.name;
+    sampler->device = dk_format(scope, "%s", device.name);
+    sampler->bytes = dk_scope_bytes(scope) - bytes_before;
+    sampler->state = e;
+    sampler->run = run;
+    sampler->read = read_out;
+    return find_origin(scope, e, &sampler->layout);
+}

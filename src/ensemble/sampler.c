@@ -1,0 +1,23 @@
+#include "ensemble/sampler.h"
+
+#include "base/machine.h"
+
+dkdg_status dk_meter_tick(const dk_meter *meter, double batch_fraction)
+{
+    const double done = meter->done + batch_fraction * meter->batch, left = meter->total - meter->earlier - done;
+    return dk_progress(meter->scope, 1 - left / meter->total,
+                       done > 0 ? (dk_now() - meter->started) * left / done : -1);
+}
+
+dkdg_status dk_sampler_begin(dk_scope *scope, const dk_problem *problem, bool controlled, bool sample_centred,
+                             bool fields_wanted, dk_sampler *sampler)
+{
+    const dk_settings *settings = problem->settings;
+    *sampler = (dk_sampler){.problem = problem, .field_times = fields_wanted ? settings->output.field_count : 0};
+    sampler->snapshot_paths = sampler->field_times ? settings->output.field_paths : 0;
+    DK_TRY(dk_layout_build(scope, settings, controlled, sample_centred, &sampler->layout));
+    sampler->layout.statistics.mass = problem->mass;
+    sampler->layout.statistics.field_values =
+        settings->output.statistics ? sampler->field_times * problem->space.dofs : 0;
+    return DKDG_OK;
+}

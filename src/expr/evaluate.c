@@ -1,0 +1,152 @@
+#include "expr/expr.h"
+
+#include <string.h>
+
+/* Points taken at once, to spread the cost of decoding. */
+enum { BATCH = 16 };
+typedef double column[BATCH];
+
+bool dk_op_is_switch(dk_op op)
+{
+    return (op >= DK_OP_ABS && op <= DK_OP_CEIL) || (op >= DK_OP_ATAN2 && op <= DK_OP_NOT_EQUAL);
+}
+
+/* Operands are stack[0], stack[1] and stack[2], as far as the instruction has any; the result replaces stack[0]. */
+static void step(const dk_instruction *instruction, size_t count, const dk_point *points, column *stack)
+{
+    const int operands = dk_operand_count(instruction->op);
+    double *a = stack[0];
+    const double *b = stack[operands > 1], *c = stack[operands > 2 ? 2 : 0];
+#define EACH_POINT(result)                                                                                             \
+    for (size_t i = 0; i < count; i++)                                                                                 \
+        a[i] = (result);                                                                                               \
+    break
+    // clang-format off
+    switch (instruction->op) {
+    case DK_OP_CONSTANT: EACH_POINT(instruction->constant);
+    case DK_OP_VARIABLE: EACH_POINT(points[i].x[instruction->index]);
+    case DK_OP_ADD:      EACH_POINT(a[i] + b[i]);
+    case DK_OP_SUBTRACT: EACH_POINT(a[i] - b[i]);
+    case DK_OP_MULTIPLY: EACH_POINT(a[i] * b[i]);
+    default:             EACH_POINT(dk_apply(instruction, a[i], b[i], c[i]));
+    }
+    // clang-format on
+}
+
+void dk_expr_evaluate(const dk_expr *expr, size_t count, const dk_point *points, double *values)
+{
+    column stack[DK_EXPR_MAX_DEPTH];
+    for (size_t first = 0; first < count; first += BATCH) {
+        const size_t n = DK_MIN(count - first, (size_t)BATCH);
+        for (int k = 0, top = -1; k < expr->length; k++) {
+            top += 1 - dk_operand_count(expr->code[k].op);
+            step(&expr->code[k], n, points + first, stack + top);
+        }
+        memcpy(values + first, stack[0], n * sizeof *values);
+    }
+}
+
+double dk_expr_at(const dk_expr *expr, dk_point point)
+{
+    double value = NAN;
+    dk_expr_evaluate(expr, 1, &point, &value);
+    return value;
+}
+
+/* The partial derivative of an instruction's result f with respect to its operand number `which`. */
+static double partial(const dk_instruction *instruction, int which, double a, double b, double f)
+{
+    // clang-format off
+    switch (instruction->op) {
+    case DK_OP_NEGATE:   return -1;
+    case DK_OP_ABS:      return (a > 0) - (a < 0);
+    case DK_OP_SQRT:     return 0.5 / f;
+    case DK_OP_EXP:      return f;
+    case DK_OP_LOG:      return 1 / a;
+    case DK_OP_LOG10:    return M_LOG10E / a;
+    case DK_OP_LOG2:     return M_LOG2E / a;
+    case DK_OP_SIN:      return cos(a);
+    case DK_OP_COS:      return -sin(a);
+    case DK_OP_TAN:      return 1 + f * f;
+    case DK_OP_ASIN:     return 1 / sqrt(1 - a * a);
+    case DK_OP_ACOS:     return -1 / sqrt(1 - a * a);
+    case DK_OP_ATAN:     return 1 / (1 + a * a);
+    case DK_OP_SINH:     return cosh(a);
+    case DK_OP_COSH:     return sinh(a);
+    case DK_OP_TANH:     return 1 - f * f;
+    case DK_OP_ERF:      return M_2_SQRTPI * exp(-a * a);
+    case DK_OP_ADD:      return 1;
+    case DK_OP_SUBTRACT: return which ? -1 : 1;
+    case DK_OP_MULTIPLY: return which ? a : b;
+    case DK_OP_DIVIDE:   return which ? -f / b : 1 / b;
+    case DK_OP_POWER:    return which ? (f == 0 ? 0 : f * log(a)) : (b == 0 ? 0 : b * pow(a, b - 1));
+    case DK_OP_ATAN2:    return (which ? -a : b) / (a * a + b * b);
+    case DK_OP_MOD:      return which ? -floor(a / b) : 1;
+    case DK_OP_MIN:
+    case DK_OP_MAX:      return (f == a) == !which;
+    case DK_OP_IF:       return which == (a != 0 ? 1 : 2);
+    case DK_OP_INTEGER_POWER: break;
+    default:             return 0;
+    }
+    // clang-format on
+    double slope = instruction->index;
+    for (int i = 1; i < instruction->index; i++)
+        slope *= a;
+    return slope;
+}
+
+/* Forward-mode differentiation. A factor that is exactly zero wins over an infinite one, so that the branch which an
+ * `if` does not take, and the root of |x|^2 at the origin, do no harm. */
+void dk_expr_derivative(const dk_expr *expr, int axis, size_t count, const dk_point *points, double *slopes)
+{
+    column value[DK_EXPR_MAX_DEPTH], slope[DK_EXPR_MAX_DEPTH], before;
+    for (size_t first = 0; first < count; first += BATCH) {
+        const size_t n = DK_MIN(count - first, (size_t)BATCH);
+        for (int k = 0, top = -1; k < expr->length; k++) {
+            const dk_instruction *instruction = &expr->code[k];
+            const int operands = dk_operand_count(instruction->op);
+            top += 1 - operands;
+            if (operands)
+                memcpy(before, value[top], n * sizeof *before);
+            step(instruction, n, points + first, value + top);
+            for (size_t i = 0; i < n; i++) {
+                double sum = instruction->op == DK_OP_VARIABLE && instruction->index == axis;
+                for (int which = 0; which < operands; which++) {
+                    if (slope[top + which][i] == 0)
+                        continue;
+                    const double outer =
+                        partial(instruction, which, before[i], value[top + (operands > 1)][i], value[top][i]);
+                    sum += outer == 0 ? 0 : outer * slope[top + which][i];
+                }
+                slope[top][i] = sum;
+            }
+        }
+        memcpy(slopes + first, slope[0], n * sizeof *slopes);
+    }
+}
+
+dk_point dk_expr_gradient(const dk_expr *expr, dk_point point)
+{
+    dk_point gradient = {{0}};
+    for (int axis = 0; axis < 3; axis++)
+        if (expr->variables >> axis & 1)
+            dk_expr_derivative(expr, axis, 1, &point, &gradient.x[axis]);
+    return gradient;
+}
+
+void dk_expr_switches(const dk_expr *expr, dk_point point, double *levels)
+{
+    column stack[DK_EXPR_MAX_DEPTH];
+    for (int k = 0, top = -1, found = 0; found < expr->switches; k++) {
+        const dk_op op = expr->code[k].op;
+        top += 1 - dk_operand_count(op);
+        if (dk_op_is_switch(op)) {
+            const double a = stack[top][0], b = stack[top + (op > DK_OP_CEIL)][0];
+            levels[found++] = op == DK_OP_FLOOR || op == DK_OP_CEIL ? sin(M_PI * a)
+                              : op == DK_OP_MOD                     ? sin(M_PI * a / b)
+                              : op >= DK_OP_MIN                     ? a - b
+                                                                    : a;
+        }
+        step(&expr->code[k], 1, &point, stack + top);
+    }
+}

@@ -1,0 +1,62 @@
+#include "fem/continuous.h"
+
+#include "mesh/ordering.h"
+
+static uint32_t find_root(uint32_t *parent, uint32_t node)
+{
+    while (parent[node] != node)
+        node = parent[node] = parent[parent[node]];
+    return node;
+}
+
+/* Nodes are matched on the unit simplex, where they are 1/p apart whatever the cell's size. */
+static void join_across(const dk_space *space, const dk_facet *facet, uint32_t *parent)
+{
+    const dk_facet_frame frame = dk_frame_facet(space->mesh, facet);
+    const uint32_t n = (uint32_t)space->modes;
+    for (uint32_t i = 0; i < n; i++) {
+        const dk_point node = space->nodes[i];
+        const double height = facet->side[0] ? node.x[facet->side[0] - 1] : 1 - node.x[0] - node.x[1] - node.x[2];
+        if (height > 1e-9)
+            continue;
+        const dk_point seen =
+            dk_to_reference(&frame.map[1], dk_point_add(dk_to_physical(&frame.map[0], node), 1, frame.shift));
+        for (uint32_t j = 0; j < n; j++)
+            if (dk_distance(seen, space->nodes[j]) < 0.25 / space->degree) {
+                const uint32_t a = find_root(parent, facet->cell[0] * n + i),
+                               b = find_root(parent, facet->cell[1] * n + j);
+                parent[DK_MAX(a, b)] = DK_MIN(a, b);
+            }
+    }
+}
+
+dkdg_status dk_assemble_embedding(dk_scope *scope, const dk_space *space, dk_matrix *e)
+{
+    const size_t n = space->modes, cells = space->mesh->cells;
+    DK_SCOPE(work, scope);
+    uint32_t *parent, *shared, *rank, count = 0;
+    DK_NEW(work, parent, space->dofs);
+    DK_NEW(work, shared, space->dofs);
+    for (uint32_t node = 0; node < space->dofs; node++)
+        parent[node] = node;
+    for (size_t f = 0; f < space->mesh->facet_count; f++)
+        join_across(space, &space->mesh->facets[f], parent);
+    for (uint32_t node = 0; node < space->dofs; node++)
+        shared[node] = parent[node] == node ? count++ : shared[find_root(parent, node)];
+    DK_NEW(work, rank, count);
+    DK_TRY(dk_order_groups(work, count, cells, n, shared, rank));
+
+    dk_position *positions;
+    DK_NEW(work, positions, space->dofs);
+    for (size_t node = 0; node < space->dofs; node++)
+        positions[node] = (dk_position){(uint32_t)(node / n), rank[shared[node]]};
+    *e = (dk_matrix){.block_rows = cells, .block_columns = count, .height = n, .width = 1};
+    DK_TRY(dk_matrix_create(scope, space->dofs, positions, e));
+    for (size_t node = 0; node < space->dofs; node++) {
+        double *block = dk_matrix_block(e, node / n, rank[shared[node]]);
+        for (size_t i = 0; i < n; i++)
+            block[i] += space->root_volume[node / n] * space->modal[i * n + node % n];
+    }
+    dk_scope_close(work);
+    return DKDG_OK;
+}

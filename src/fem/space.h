@@ -1,0 +1,42 @@
+/* The discontinuous space V_p on a mesh, and the space (V_q)^d that holds its discrete gradients. */
+#pragma once
+
+#include "fem/basis.h"
+#include "mesh/mesh.h"
+
+typedef struct {
+    const dk_mesh *mesh;
+    int dim, degree, flux_degree;
+    size_t modes, flux_modes, dofs;
+    double *root_volume; /* [cell] */
+    dk_point *nodes;     /* Lagrange nodes, on the unit simplex */
+    double *nodal;       /* [node][mode] */
+    double *modal;       /* its inverse */
+} dk_space;
+
+/* Both bases at one point of a facet, seen from one of its cells, with their physical scaling. */
+typedef struct {
+    double value[DK_MAX_MODES], normal_slope[DK_MAX_MODES], flux[DK_MAX_MODES];
+} dk_trace;
+
+typedef struct {
+    dk_cell_map map[2];
+    dk_point vertices[3], normal, shift; /* as the first cell sees them; the normal leaves it */
+    double area;
+} dk_facet_frame;
+
+dkdg_status dk_space_create(dk_scope *scope, const dk_mesh *mesh, int degree, int flux_degree, dk_space *space);
+
+dk_facet_frame dk_frame_facet(const dk_mesh *mesh, const dk_facet *facet);
+/* A point of the unit facet, as the first cell sees it. */
+dk_point dk_facet_point(const dk_facet_frame *frame, dk_point reference);
+void dk_trace_at(const dk_space *space, const dk_facet_frame *frame, int side, dk_point point, dk_trace *trace);
+/* Turns a gradient on the unit simplex into one on the cell. */
+dk_point dk_physical_gradient(const dk_cell_map *map, dk_point gradient);
+
+/* One cell's coefficients, from its values at the Lagrange nodes. */
+void dk_from_nodal(const dk_space *space, size_t cell, const double *values, double *u);
+/* The integral of a function in the space. */
+double dk_total_mass(const dk_space *space, const double *u);
+/* A function's value at a point of the unit simplex, in a cell whose coefficients are `u`. */
+double dk_value_at(const dk_space *space, size_t cell, const double *u, dk_point reference);

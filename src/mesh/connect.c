@@ -1,0 +1,172 @@
+#include "mesh/soup.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+typedef struct {
+    dk_simplex nodes; /* sorted */
+    uint32_t cell;
+    uint8_t side;
+    bool paired;
+    double position; /* of a boundary side's centre, along a line that no mesh is aligned with */
+} cell_side;
+
+static const dk_point oblique = {{0.6180339887, 0.5497004779, 0.5620473196}};
+
+void dk_sort_nodes(int count, uint32_t *nodes)
+{
+    for (int i = 1; i < count; i++)
+        for (int j = i; j > 0 && nodes[j - 1] > nodes[j]; j--) {
+            const uint32_t larger = nodes[j - 1];
+            nodes[j - 1] = nodes[j];
+            nodes[j] = larger;
+        }
+}
+
+int dk_compare_simplices(const void *a, const void *b)
+{
+    const uint32_t *x = ((const dk_simplex *)a)->node, *y = ((const dk_simplex *)b)->node;
+    for (int k = 0; k < 4; k++)
+        if (x[k] != y[k])
+            return x[k] < y[k] ? -1 : 1;
+    return 0;
+}
+
+/* Ties go by cell, so that no result depends on the sorting algorithm. */
+static int compare_sides(const void *a, const void *b)
+{
+    const cell_side *x = a, *y = b;
+    const int by_nodes = dk_compare_simplices(a, b);
+    if (x->position != y->position)
+        return x->position < y->position ? -1 : 1;
+    return by_nodes ? by_nodes : (x->cell > y->cell) - (x->cell < y->cell);
+}
+
+static dkdg_status copy_cells(dk_scope *scope, const dk_soup *soup, dk_mesh *mesh)
+{
+    const int dim = soup->dim;
+    DK_NEW(scope, mesh->vertices, soup->cells * (size_t)(dim + 1));
+    mesh->lower = mesh->upper = soup->nodes[soup->simplices[0].node[0]];
+    long double volume = 0;
+    for (size_t cell = 0; cell < soup->cells; cell++) {
+        dk_point *vertices = mesh->vertices + cell * (size_t)(dim + 1);
+        for (int k = 0; k <= dim; k++) {
+            vertices[k] = soup->nodes[soup->simplices[cell].node[k]];
+            for (int axis = 0; axis < dim; axis++) {
+                mesh->lower.x[axis] = fmin(mesh->lower.x[axis], vertices[k].x[axis]);
+                mesh->upper.x[axis] = fmax(mesh->upper.x[axis], vertices[k].x[axis]);
+            }
+        }
+        const double edge = dk_longest_edge(dim + 1, vertices), size = dk_map_simplex(dim, vertices).volume;
+        if (!(size > 1e-12 * pow(edge, dim)))
+            return dk_fail(scope, DKDG_ERROR_INPUT,
+                           "%s: the cell at %s is flat (degenerate, with no volume); mesh it again", soup->name,
+                           dk_point_text(scope, dim, vertices[0]));
+        mesh->h = fmax(mesh->h, edge);
+        volume += size;
+    }
+    mesh->volume = (double)volume;
+    return DKDG_OK;
+}
+
+static dkdg_status add_facet(dk_scope *scope, const dk_soup *soup, dk_mesh *mesh, cell_side *a, cell_side *b)
+{
+    const dk_cell_map first = dk_map_cell(mesh, a->cell), second = dk_map_cell(mesh, b->cell);
+    dk_point normal[2];
+    dk_side_normal(&first, a->side, &normal[0]);
+    dk_side_normal(&second, b->side, &normal[1]);
+    if (!(dk_point_dot(normal[0], normal[1]) < 0))
+        return dk_fail(scope, DKDG_ERROR_INPUT, "%s: two cells overlap at %s; mesh it again", soup->name,
+                       dk_point_text(scope, mesh->dim, dk_side_centre(mesh, a->cell, a->side)));
+    a->paired = b->paired = true;
+    mesh->facets[mesh->facet_count++] = (dk_facet){{a->cell, b->cell}, {a->side, b->side}};
+    return DKDG_OK;
+}
+
+static bool is_translate(const dk_mesh *mesh, const cell_side *a, const cell_side *b, dk_point period, double tolerance)
+{
+    dk_point from[3], to[3];
+    dk_side_vertices(mesh, a->cell, a->side, from);
+    dk_side_vertices(mesh, b->cell, b->side, to);
+    int matches = 0;
+    for (int i = 0; i < mesh->dim; i++)
+        for (int j = 0; j < mesh->dim; j++)
+            matches += dk_distance(dk_point_add(from[i], 1, period), to[j]) <= tolerance;
+    return matches == mesh->dim;
+}
+
+static dkdg_status pair_by_period(dk_scope *scope, const dk_soup *soup, dk_mesh *mesh, dk_point period,
+                                  cell_side *sides, size_t count)
+{
+    const size_t facets_before = mesh->facet_count;
+    for (size_t i = 0; i < count; i++) {
+        const double tolerance = 1e-4 * pow(dk_map_cell(mesh, sides[i].cell).volume, 1.0 / mesh->dim);
+        const double wanted = sides[i].position + dk_point_dot(period, oblique);
+        size_t j = 0;
+        for (size_t high = count; j < high;) {
+            const size_t middle = j + (high - j) / 2;
+            if (sides[middle].position < wanted - 2 * tolerance)
+                j = middle + 1;
+            else
+                high = middle;
+        }
+        for (; j < count && !sides[i].paired && sides[j].position <= wanted + 2 * tolerance; j++)
+            if (i != j && !sides[j].paired && is_translate(mesh, &sides[i], &sides[j], period, tolerance))
+                DK_TRY(add_facet(scope, soup, mesh, &sides[i], &sides[j]));
+    }
+    if (mesh->facet_count == facets_before)
+        return dk_fail(scope, DKDG_ERROR_INPUT,
+                       "%s: no boundary facets match under the periodic translation by (%s); "
+                       "mesh both sides alike",
+                       soup->name, dk_point_text(scope, mesh->dim, period));
+    return DKDG_OK;
+}
+
+static bool may_be_periodic(const dk_soup *soup, const cell_side *side)
+{
+    for (int k = 0; soup->on_period && k < soup->dim; k++)
+        if (!soup->on_period[side->nodes.node[k]])
+            return false;
+    return true;
+}
+
+dkdg_status dk_soup_connect(dk_scope *scope, const dk_soup *soup, dk_mesh *mesh)
+{
+    const size_t per_cell = (size_t)soup->dim + 1, count = soup->cells * per_cell;
+    *mesh = (dk_mesh){.dim = soup->dim, .cells = soup->cells, .period_count = soup->period_count};
+    memcpy(mesh->periods, soup->periods, sizeof mesh->periods);
+    DK_TRY(copy_cells(scope, soup, mesh));
+    DK_NEW(scope, mesh->facets, count / 2);
+
+    DK_SCOPE(work, scope);
+    cell_side *sides;
+    DK_NEW(work, sides, count);
+    for (size_t i = 0; i < count; i++) {
+        sides[i] = (cell_side){.cell = (uint32_t)(i / per_cell), .side = (uint8_t)(i % per_cell)};
+        for (int k = 0; k < soup->dim; k++)
+            sides[i].nodes.node[k] = soup->simplices[i / per_cell].node[k + (k >= sides[i].side)];
+        dk_sort_nodes(soup->dim, sides[i].nodes.node);
+    }
+    qsort(sides, count, sizeof *sides, compare_sides);
+    for (size_t i = 0; i + 2 < count; i++)
+        if (!dk_compare_simplices(&sides[i], &sides[i + 2]))
+            return dk_fail(scope, DKDG_ERROR_INPUT,
+                           "%s: the facet at %s is shared by three cells or more; remove the "
+                           "cells that overlap or branch",
+                           soup->name,
+                           dk_point_text(scope, mesh->dim, dk_side_centre(mesh, sides[i].cell, sides[i].side)));
+    size_t boundary = 0;
+    for (size_t i = 0; i < count; i++) {
+        if (i + 1 < count && !dk_compare_simplices(&sides[i], &sides[i + 1]))
+            DK_TRY(add_facet(scope, soup, mesh, &sides[i], &sides[i + 1]));
+        if (!sides[i].paired && may_be_periodic(soup, &sides[i])) {
+            sides[i].position = dk_point_dot(dk_side_centre(mesh, sides[i].cell, sides[i].side), oblique);
+            sides[boundary++] = sides[i];
+        }
+    }
+    qsort(sides, boundary, sizeof *sides, compare_sides);
+    for (int k = 0; k < soup->period_count; k++)
+        DK_TRY(pair_by_period(scope, soup, mesh, soup->periods[k], sides, boundary));
+    dk_scope_close(work);
+    return DKDG_OK;
+}

@@ -1,0 +1,382 @@
+/* Gmsh's MSH 2.2 and 4.1. The cells are the elements of the highest dimension; physical groups play no part. */
+#include "mesh/soup.h"
+
+#include "mesh/gmsh_scanner.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+typedef struct {
+    int64_t tag;
+    dk_point point;
+} tagged_node;
+
+typedef struct {
+    dk_scanner in;
+    dk_soup *soup;
+    bool version4, curved_cells, unlisted_periodic_nodes;
+    tagged_node *nodes; /* sorted by tag, once read */
+} reader;
+
+typedef struct {
+    int type, dim, nodes;
+} element_kind;
+
+static const element_kind simplices[] = {
+    {15, 0, 1},  {1, 1, 2},   {8, 1, 3},    {26, 1, 4},   {27, 1, 5},   {28, 1, 6},  {62, 1, 7},
+    {63, 1, 8},  {64, 1, 9},  {65, 1, 10},  {66, 1, 11},  {2, 2, 3},    {9, 2, 6},   {20, 2, 9},
+    {21, 2, 10}, {22, 2, 12}, {23, 2, 15},  {24, 2, 15},  {25, 2, 21},  {42, 2, 28}, {43, 2, 36},
+    {44, 2, 45}, {45, 2, 55}, {46, 2, 66},  {4, 3, 4},    {11, 3, 10},  {29, 3, 20}, {30, 3, 35},
+    {31, 3, 56}, {71, 3, 84}, {72, 3, 120}, {73, 3, 165}, {74, 3, 220}, {75, 3, 286}};
+
+static dkdg_status find_kind(reader *r, int64_t type, element_kind *kind)
+{
+    for (size_t i = 0; i < DK_COUNT(simplices); i++)
+        if (simplices[i].type == type) {
+            *kind = simplices[i];
+            return DKDG_OK;
+        }
+    const bool quadrilateral = type == 3 || type == 10 || type == 16 || (type >= 36 && type <= 41);
+    const bool solid = (type >= 5 && type <= 19) || type == 92 || type == 93;
+    return dk_scan_fail(&r->in,
+                        "the mesh has %s (element type %" PRId64 "); dkdg takes lines, triangles and tetrahedra, "
+                        "so mesh it without Recombine",
+                        quadrilateral ? "quadrilaterals"
+                        : solid       ? "hexahedra, prisms or pyramids"
+                                      : "unknown elements",
+                        type);
+}
+
+static dkdg_status read_format(reader *r)
+{
+    dk_scanner *in = &r->in;
+    double version = 0;
+    int64_t binary = 0, size = 0, one = 0;
+    DK_TRY(dk_scan_double(in, &version));
+    DK_TRY(dk_scan_int(in, &binary));
+    DK_TRY(dk_scan_int(in, &size));
+    r->version4 = version == 4.1;
+    if (!r->version4 && !(version >= 2 && version <= 2.2))
+        return dk_scan_fail(in, "this is MSH version %g; save it as 4.1 or 2.2 (gmsh -format msh41)", version);
+    if (size != 4 && size != 8)
+        return dk_scan_fail(in, "the data size is %" PRId64 ", not 4 or 8; export the mesh again", size);
+    in->size_bytes = r->version4 ? (size_t)size : 4;
+    if (!binary)
+        return DKDG_OK;
+    dk_scan_line_end(in);
+    in->binary = in->binary_file = true;
+    DK_TRY(dk_scan_int(in, &one));
+    in->swapped = one != 1;
+    return one == 1 || one == 1 << 24 ? DKDG_OK
+                                      : dk_scan_fail(in, "the binary header is damaged; export the mesh again");
+}
+
+/* Version 2.2 gives a section's count as text, even in a binary file. Version 4.1 has blocks, and a tag range. */
+static dkdg_status read_header(reader *r, const char *things, size_t numbers, size_t *blocks, size_t *count)
+{
+    dk_scanner *in = &r->in;
+    *blocks = 1;
+    in->binary = in->binary_file && r->version4;
+    if (r->version4)
+        DK_TRY(dk_scan_count(in, "blocks", 4, blocks));
+    DK_TRY(dk_scan_count(in, things, numbers, count));
+    if (r->version4)
+        return dk_scan_skip(in, dk_scan_size, 2);
+    in->binary = in->binary_file;
+    if (in->binary)
+        dk_scan_line_end(in);
+    return DKDG_OK;
+}
+
+/* Version 4.1: dimension, entity, a third number whose meaning depends on the section, and the count. */
+static dkdg_status read_block_header(reader *r, size_t room, int64_t *dim, int64_t *third, size_t *count)
+{
+    DK_TRY(dk_scan_int(&r->in, dim));
+    DK_TRY(dk_scan_skip(&r->in, dk_scan_int, 1));
+    DK_TRY(dk_scan_int(&r->in, third));
+    DK_TRY(dk_scan_count(&r->in, "entries", 2, count));
+    if (*count > room || *dim < 0 || *dim > 3)
+        return dk_scan_fail(&r->in, "this block disagrees with its section's header; export the mesh again");
+    return DKDG_OK;
+}
+
+static int compare_tags(const void *a, const void *b)
+{
+    const int64_t x = ((const tagged_node *)a)->tag, y = ((const tagged_node *)b)->tag;
+    return (x > y) - (x < y);
+}
+
+static dkdg_status read_node_block(reader *r, size_t count, int64_t parameters)
+{
+    tagged_node *nodes = r->nodes + r->soup->node_count;
+    for (size_t i = 0; r->version4 && i < count; i++)
+        DK_TRY(dk_scan_size(&r->in, &nodes[i].tag));
+    for (size_t i = 0; i < count; i++) {
+        double ignored;
+        if (!r->version4)
+            DK_TRY(dk_scan_int(&r->in, &nodes[i].tag));
+        for (int64_t k = 0; k < 3 + parameters; k++)
+            DK_TRY(dk_scan_double(&r->in, k < 3 ? &nodes[i].point.x[k] : &ignored));
+    }
+    r->soup->node_count += count;
+    return DKDG_OK;
+}
+
+static dkdg_status read_nodes(reader *r)
+{
+    dk_soup *soup = r->soup;
+    size_t blocks = 0, total = 0;
+    if (r->nodes)
+        return dk_scan_fail(&r->in, "there is a second $Nodes section; keep one mesh in a file");
+    DK_TRY(read_header(r, "nodes", 4, &blocks, &total));
+    DK_NEW(r->in.scope, r->nodes, total);
+    for (; blocks; blocks--) {
+        int64_t dim = 0, parametric = 0;
+        size_t count = total;
+        if (r->version4)
+            DK_TRY(read_block_header(r, total - soup->node_count, &dim, &parametric, &count));
+        DK_TRY(read_node_block(r, count, parametric ? dim : 0));
+    }
+    qsort(r->nodes, soup->node_count, sizeof *r->nodes, compare_tags);
+    DK_NEW(r->in.scope, soup->nodes, soup->node_count);
+    for (size_t i = 0; i < soup->node_count; i++) {
+        if (i && r->nodes[i].tag == r->nodes[i - 1].tag)
+            return dk_scan_fail(&r->in, "node %" PRId64 " is defined twice", r->nodes[i].tag);
+        soup->nodes[i] = r->nodes[i].point;
+    }
+    return DKDG_OK;
+}
+
+/* NULL for a tag that no node has. */
+static dkdg_status read_node_tag(reader *r, tagged_node *key, const tagged_node **found)
+{
+    DK_TRY(dk_scan_size(&r->in, &key->tag));
+    *found = r->nodes ? bsearch(key, r->nodes, r->soup->node_count, sizeof *key, compare_tags) : NULL;
+    return DKDG_OK;
+}
+
+/* A higher-order simplex lists its vertices first. */
+static dkdg_status read_element_nodes(reader *r, element_kind kind)
+{
+    dk_soup *soup = r->soup;
+    dk_simplex simplex = {{0}};
+    for (int k = 0; k <= kind.dim; k++) {
+        tagged_node key;
+        const tagged_node *found;
+        DK_TRY(read_node_tag(r, &key, &found));
+        if (!found)
+            return dk_scan_fail(&r->in, "an element uses node %" PRId64 ", which $Nodes does not define", key.tag);
+        simplex.node[k] = (uint32_t)(found - r->nodes);
+    }
+    if (kind.dim > soup->dim) {
+        soup->dim = kind.dim;
+        soup->cells = 0;
+    }
+    if (kind.dim == soup->dim) {
+        r->curved_cells = r->curved_cells || kind.nodes > kind.dim + 1;
+        dk_sort_nodes(kind.dim + 1, simplex.node);
+        DK_RESERVE(r->in.scope, soup->simplices, soup->cells + 1);
+        soup->simplices[soup->cells++] = simplex;
+    }
+    return dk_scan_skip(&r->in, dk_scan_size, (size_t)(kind.nodes - kind.dim - 1));
+}
+
+/* Elements of one type: a block of version 4.1, a run of binary 2.2, or a single line of ASCII 2.2. */
+static dkdg_status read_element_run(reader *r, size_t room, size_t *count)
+{
+    dk_scanner *in = &r->in;
+    int64_t dim, type = 0;
+    size_t labels = 1;
+    *count = 1;
+    if (r->version4) {
+        DK_TRY(read_block_header(r, room, &dim, &type, count));
+    } else {
+        DK_TRY(dk_scan_skip(in, dk_scan_int, !in->binary));
+        DK_TRY(dk_scan_int(in, &type));
+        if (in->binary)
+            DK_TRY(dk_scan_count(in, "elements", 2, count));
+        DK_TRY(dk_scan_count(in, "tags", 1, &labels));
+        labels += in->binary;
+        if (!*count || *count > room)
+            return dk_scan_fail(in, "this run of elements disagrees with its section's header; export the mesh again");
+    }
+    element_kind kind = {0};
+    DK_TRY(find_kind(r, type, &kind));
+    for (size_t i = 0; i < *count; i++) {
+        DK_TRY(dk_scan_skip(in, dk_scan_size, labels));
+        DK_TRY(read_element_nodes(r, kind));
+    }
+    return DKDG_OK;
+}
+
+static dkdg_status read_elements(reader *r)
+{
+    size_t blocks = 0, left = 0;
+    DK_TRY(read_header(r, "elements", 2, &blocks, &left));
+    for (size_t count = 0; r->version4 ? blocks-- > 0 : left > 0; left -= count)
+        DK_TRY(read_element_run(r, left, &count));
+    return DKDG_OK;
+}
+
+static dkdg_status not_a_translation(reader *r)
+{
+    return dk_scan_fail(&r->in,
+                        "the mesh has rotational (or mirrored) periodicity; dkdg takes periodic translations only");
+}
+
+/* The optional 4 by 4 map from master to slave. */
+static dkdg_status read_affine(reader *r, dk_point *translation, bool *known)
+{
+    size_t count = !r->version4 && dk_scan_word(&r->in, "Affine") ? 16 : 0;
+    if (r->version4)
+        DK_TRY(dk_scan_count(&r->in, "affine entries", 1, &count));
+    *known = count == 16;
+    for (size_t i = 0; i < count; i++) {
+        double entry = 0;
+        DK_TRY(dk_scan_double(&r->in, &entry));
+        if (i < 12 && i % 4 == 3)
+            translation->x[i / 4] = entry;
+        else if (i < 12 && fabs(entry - (i / 4 == i % 4)) > 1e-8)
+            return not_a_translation(r);
+    }
+    return DKDG_OK;
+}
+
+static dkdg_status add_period(reader *r, dk_point translation)
+{
+    dk_soup *soup = r->soup;
+    const dk_point origin = {{0}}, backwards = dk_point_add(origin, -1, translation);
+    const double tolerance = 1e-6 * dk_distance(translation, origin);
+    for (int k = 0; k < soup->period_count; k++)
+        if (fmin(dk_distance(soup->periods[k], translation), dk_distance(soup->periods[k], backwards)) <= tolerance)
+            return DKDG_OK;
+    if (soup->period_count == DK_MAX_PERIODS)
+        return dk_scan_fail(&r->in, "there are more periodic translations than the limit of %d", DK_MAX_PERIODS);
+    soup->periods[soup->period_count++] = translation;
+    return DKDG_OK;
+}
+
+static dkdg_status read_link(reader *r)
+{
+    int64_t dim = 0;
+    size_t pairs = 0;
+    dk_point translation = {{0}};
+    bool known = false, measured = false;
+    DK_TRY(dk_scan_int(&r->in, &dim));
+    DK_TRY(dk_scan_skip(&r->in, dk_scan_int, 2));
+    DK_TRY(read_affine(r, &translation, &known));
+    DK_TRY(dk_scan_count(&r->in, "periodic nodes", 2, &pairs));
+    for (; pairs; pairs--) {
+        tagged_node key;
+        const tagged_node *slave, *master;
+        DK_TRY(read_node_tag(r, &key, &slave));
+        DK_TRY(read_node_tag(r, &key, &master));
+        if (!slave || !master)
+            continue;
+        const dk_point shift = dk_point_add(slave->point, -1, master->point);
+        if (measured && dk_distance(shift, translation) > 1e-6 * sqrt(dk_point_dot(shift, shift)))
+            return not_a_translation(r);
+        translation = shift;
+        measured = r->soup->on_period[slave - r->nodes] = r->soup->on_period[master - r->nodes] = true;
+    }
+    if (dim != r->soup->dim - 1 || !(known || measured))
+        return DKDG_OK;
+    r->unlisted_periodic_nodes = r->unlisted_periodic_nodes || !measured;
+    return add_period(r, translation);
+}
+
+static dkdg_status read_periodic(reader *r)
+{
+    size_t links = 0;
+    if (!r->soup->cells)
+        return dk_scan_fail(&r->in, "$Periodic must come after $Elements");
+    r->in.binary = r->in.binary_file && r->version4;
+    DK_TRY(dk_scan_count(&r->in, "periodic links", 4, &links));
+    if (!r->soup->on_period)
+        DK_NEW(r->in.scope, r->soup->on_period, r->soup->node_count);
+    for (; links; links--)
+        DK_TRY(read_link(r));
+    return DKDG_OK;
+}
+
+static dkdg_status read_section(reader *r, bool first)
+{
+    static const struct {
+        const char *name;
+        dkdg_status (*read)(reader *);
+    } known[] = {
+        {"MeshFormat", read_format}, {"Nodes", read_nodes}, {"Elements", read_elements}, {"Periodic", read_periodic}};
+    dk_scanner *in = &r->in;
+    char end_marker[64] = "$End";
+    const size_t length = strspn(in->at + 1, "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_");
+    if (*in->at != '$' || length > 50)
+        return dk_scan_fail(in, first ? "this is not a Gmsh MSH file, which begins with $MeshFormat"
+                                      : "expected a section such as $Nodes; the file is damaged");
+    const char *name = memcpy(end_marker + 4, in->at + 1, length);
+    dk_scan_line_end(in);
+    in->binary = false;
+    for (size_t i = 0; i < DK_COUNT(known); i++)
+        if (!strcmp(name, known[i].name)) {
+            if (i && !in->size_bytes)
+                return dk_scan_fail(in, "$MeshFormat must come first");
+            DK_TRY(known[i].read(r));
+            return dk_scan_word(in, end_marker)
+                       ? DKDG_OK
+                       : dk_scan_fail(in, "expected %s; the file is truncated, or a count in it is wrong", end_marker);
+        }
+    const char *found = memmem(in->at, (size_t)(in->end - in->at), end_marker, length + 4);
+    in->at = found ? found + length + 4 : in->end;
+    return found ? DKDG_OK : dk_scan_fail(in, "the file is truncated: %s is missing", end_marker);
+}
+
+/* Lines must lie along x, and triangles in a plane of constant z. The other coordinates become 0. */
+static dkdg_status flatten(dk_scope *scope, dk_soup *soup)
+{
+    const dk_point first = soup->nodes[soup->simplices[0].node[0]];
+    double extent = 0, off = 0;
+    for (size_t cell = 0; cell < soup->cells; cell++)
+        for (int k = 0; k <= soup->dim; k++)
+            for (int axis = 0; axis < 3; axis++) {
+                double *reach = axis < soup->dim ? &extent : &off;
+                *reach = fmax(*reach, fabs(soup->nodes[soup->simplices[cell].node[k]].x[axis] - first.x[axis]));
+            }
+    if (off > 1e-9 * extent)
+        return dk_fail(scope, DKDG_ERROR_INPUT,
+                       "%s: the mesh is a curved or tilted %s. If this is only the boundary, "
+                       "mesh the inside too, and give it a physical group",
+                       soup->name,
+                       soup->dim == 1 ? "line, not one along the x axis" : "surface, not a planar one at constant z");
+    for (size_t node = 0; node < soup->node_count; node++)
+        for (int axis = soup->dim; axis < 3; axis++)
+            soup->nodes[node].x[axis] = 0;
+    return DKDG_OK;
+}
+
+dkdg_status dk_soup_gmsh(dk_scope *scope, const char *bytes, size_t length, const char *name, dk_soup *soup)
+{
+    *soup = (dk_soup){.name = name};
+    reader r = {.in = {scope, name, bytes, bytes, bytes + length, false, false, false, 0}, .soup = soup};
+    r.in.at += strncmp(bytes, "\xef\xbb\xbf", 3) ? 0 : 3;
+    for (bool first = true; (r.in.at += strspn(r.in.at, " \t\r\n")) < r.in.end; first = false)
+        DK_TRY(read_section(&r, first));
+    if (!soup->dim)
+        return dk_fail(scope, DKDG_ERROR_INPUT,
+                       "%s has no lines, triangles or tetrahedra; it is truncated, or was saved "
+                       "before meshing",
+                       name);
+
+    /* Version 2.2 repeats an element for each physical group that it is in. */
+    qsort(soup->simplices, soup->cells, sizeof *soup->simplices, dk_compare_simplices);
+    size_t unique = 1;
+    for (size_t cell = 1; cell < soup->cells; cell++)
+        if (dk_compare_simplices(&soup->simplices[cell], &soup->simplices[unique - 1]))
+            soup->simplices[unique++] = soup->simplices[cell];
+    soup->cells = unique;
+    if (r.unlisted_periodic_nodes)
+        soup->on_period = NULL;
+    DK_TRY(flatten(scope, soup));
+    if (r.curved_cells)
+        dk_tell(scope, DKDG_WARNING, "%s has higher-order elements; they are straightened to their vertices", name);
+    return DKDG_OK;
+}

@@ -1,0 +1,72 @@
+#include "mesh/ordering.h"
+
+#include <amd.h>
+#include <stdlib.h>
+#include <string.h>
+
+typedef SuiteSparse_long amd_index;
+
+dkdg_status dk_order_groups(dk_scope *scope, size_t vertices, size_t groups, size_t group_size, const uint32_t *members,
+                            uint32_t *rank)
+{
+    DK_SCOPE(work, scope);
+    amd_index *start, *adjacent, *order;
+    DK_NEW(work, start, vertices + 2);
+    DK_NEW(work, adjacent, groups * group_size * group_size);
+    DK_NEW(work, order, vertices);
+    for (size_t i = 0; i < groups * group_size; i++)
+        start[members[i] + 2] += (amd_index)group_size;
+    for (size_t v = 0; v < vertices; v++)
+        start[v + 2] += start[v + 1];
+    for (size_t i = 0; i < groups * group_size; i++)
+        for (size_t k = 0; k < group_size; k++)
+            adjacent[start[members[i] + 1]++] = members[i - i % group_size + k];
+    if (amd_l_order((amd_index)vertices, start, adjacent, order, NULL, NULL) < AMD_OK)
+        return dk_fail(scope, DKDG_ERROR_MEMORY, "out of memory while ordering %zu unknowns", vertices);
+    for (size_t place = 0; place < vertices; place++)
+        rank[order[place]] = (uint32_t)place;
+    dk_scope_close(work);
+    return DKDG_OK;
+}
+
+/* Each cell with its neighbours; a wall stands in as the cell itself. */
+static void list_neighbourhoods(const dk_mesh *mesh, size_t size, uint32_t *members)
+{
+    for (size_t i = 0; i < mesh->cells * size; i++)
+        members[i] = (uint32_t)(i / size);
+    for (size_t f = 0; f < mesh->facet_count; f++)
+        for (int s = 0; s < 2; s++)
+            members[mesh->facets[f].cell[s] * size + mesh->facets[f].side[s]] = mesh->facets[f].cell[1 - s];
+}
+
+static int compare_facets(const void *a, const void *b)
+{
+    const dk_facet *x = a, *y = b;
+    return x->cell[0] != y->cell[0] ? (x->cell[0] < y->cell[0] ? -1 : 1) : x->side[0] - y->side[0];
+}
+
+dkdg_status dk_order_cells(dk_scope *scope, dk_mesh *mesh, bool wide)
+{
+    DK_SCOPE(work, scope);
+    const size_t corners = (size_t)mesh->dim + 1;
+    const size_t groups = wide ? mesh->cells : mesh->facet_count, size = wide ? corners + 1 : 2;
+    uint32_t *members, *rank;
+    DK_NEW(work, members, groups * size);
+    DK_NEW(work, rank, mesh->cells);
+    if (wide)
+        list_neighbourhoods(mesh, size, members);
+    for (size_t f = 0; !wide && f < groups; f++)
+        memcpy(members + 2 * f, mesh->facets[f].cell, sizeof mesh->facets->cell);
+    DK_TRY(dk_order_groups(work, mesh->cells, groups, size, members, rank));
+
+    const dk_point *old;
+    DK_GET(work, old, dk_duplicate(work, mesh->vertices, mesh->cells * corners, sizeof *old));
+    for (size_t cell = 0; cell < mesh->cells; cell++)
+        memcpy(mesh->vertices + rank[cell] * corners, old + cell * corners, corners * sizeof *old);
+    for (size_t f = 0; f < mesh->facet_count; f++)
+        for (int s = 0; s < 2; s++)
+            mesh->facets[f].cell[s] = rank[mesh->facets[f].cell[s]];
+    qsort(mesh->facets, mesh->facet_count, sizeof *mesh->facets, compare_facets);
+    dk_scope_close(work);
+    return DKDG_OK;
+}

@@ -1,0 +1,40 @@
+/* The particle system itself, by Euler-Maruyama. A step costs O(N) times the interaction's rank. */
+#pragma once
+
+#include "reference/navigator.h"
+#include "reference/placement.h"
+
+/* Refuses more particles than can be simulated. */
+dkdg_status dk_check_simulable(dk_scope *scope, const dk_problem *problem);
+/* With no force, folding one long Gaussian step into a box is exact, so paths leap from one event to the next. */
+bool dk_particles_leap(const dk_settings *settings);
+
+typedef struct {
+    const dk_problem *problem;
+    dk_placement start;
+    dk_navigator *navigator; /* NULL in a box, unless fields need the cells */
+    uint32_t stream;
+    bool fields;
+} dk_particle_system;
+
+/* One thread's copy of the particles. */
+typedef struct {
+    dk_point *points;
+    uint32_t *cells;
+    double *normals, *coefficients;
+} dk_swarm;
+
+dkdg_status dk_particle_system_create(dk_scope *scope, const dk_problem *problem, uint32_t stream, bool fields,
+                                      dk_particle_system *system);
+dkdg_status dk_swarm_create(dk_scope *scope, const dk_particle_system *system, dk_swarm *swarm);
+
+/* Runs one path. `values` gets each observable, `stride` apart. `fields` gets [field time][dof]: the projection of the
+ * empirical density onto the space. `keep_going` is asked after each step, with the share that is done. */
+typedef struct {
+    double *values, *fields;
+    size_t stride;
+    bool (*keep_going)(void *context, double fraction);
+    void *context;
+} dk_particle_output;
+void dk_simulate_particles(const dk_particle_system *system, dk_swarm *swarm, uint64_t path,
+                           const dk_particle_output *output);

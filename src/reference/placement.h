@@ -1,0 +1,16 @@
+/* Where the particles start: a deterministic arrangement that follows the initial density. Each weighs 1/N. */
+#pragma once
+
+#include "model/problem.h"
+
+typedef struct {
+    size_t count;
+    dk_point *points;
+    uint32_t *cells; /* NULL on a box */
+} dk_placement;
+
+/* N times the mass, rounded. */
+double dk_particle_count(const dk_problem *problem);
+/* A box is cut into slabs of whole numbers of particles, axis by axis, and each particle sits at its piece's centre of
+ * mass. On other meshes each cell gets its share. */
+dkdg_status dk_place_particles(dk_scope *scope, const dk_problem *problem, dk_placement *placement);

@@ -1,0 +1,224 @@
+#include "report/plots.h"
+
+#include "report/gnuplot.h"
+#include "report/series.h"
+#include "report/table.h"
+
+#include <math.h>
+#include <string.h>
+
+enum { MOST_PLOTS = 12, MOST_SERIES = 14 };
+#define Z95 1.96
+
+typedef struct {
+    double low_x, high_x, low_y, high_y;
+} extent;
+
+typedef struct {
+    dk_scope *scope;
+    const dk_series *series;
+    const char *moment;
+    const dk_axis *axis;
+    dk_plot plot;
+    dk_text curves;
+    extent all;
+    size_t blocks; /* of data, so far */
+    bool any_unclear, any_time_error, any_bar;
+} error_plot;
+
+static const extent nothing = {INFINITY, -INFINITY, INFINITY, -INFINITY};
+
+static void include(extent *e, double x, double low, double high)
+{
+    *e = (extent){fmin(e->low_x, x), fmax(e->high_x, x), fmin(e->low_y, low), fmax(e->high_y, high)};
+}
+
+/* The round slope nearest to the fitted one, drawn a little under the points that were fitted. */
+static void add_guide(error_plot *p, const dk_fit *fit, const extent *fitted, const char *colour)
+{
+    const double grain = fabs(fit->slope) < 1.5 || p->axis == &dk_dofs_axis ? 0.25 : 1;
+    const double nearest_whole = round(fit->slope), nearest = grain * round(fit->slope / grain);
+    const double slope = fabs(fit->slope - nearest_whole) < 0.08 * fabs(nearest_whole) ? nearest_whole : nearest;
+    if (isnan(slope) || slope == 0)
+        return;
+    const double ends[2] = {fitted->low_x, fitted->high_x};
+    const double drop = fmax(0.07 * log(fitted->high_y / fitted->low_y), 0.25);
+    for (int k = 0; k < 2; k++) {
+        const double y = exp(fit->centre_y + slope * (log(ends[k]) - fit->centre_x) - drop);
+        dk_text_add(&p->plot.data, "%.9g %.9g\n", ends[k], y);
+        include(&p->all, ends[k], y, y);
+    }
+    dk_text_add(&p->plot.data, "\n\n");
+    dk_text_add(&p->curves, ", \\\n  data index %zu with lines dashtype 2 linecolor '%s' title 'slope %g'", p->blocks++,
+                colour, slope);
+}
+
+static void add_series(error_plot *p, size_t which)
+{
+    const dk_node *first = dk_series_next(p->series, which, NULL);
+    extent fitted = nothing;
+    size_t points = 0;
+    bool time_matters = false;
+    for (const dk_node *c = first; c; c = dk_series_next(p->series, which, c)) {
+        const dk_error_point e = dk_error_point_of(c, p->moment, p->axis);
+        const double size = fabs(e.error), bar = isnan(e.uncertainty) ? 0 : Z95 * e.uncertainty;
+        if (!(size > 0) || isnan(e.x))
+            continue;
+        if (!points++)
+            dk_text_add(&p->plot.data, "# x  |error|  95%% bar  clear of it  |error due to the time step|\n");
+        dk_text_add(&p->plot.data, "%.9g %.9g %.9g %d %.9g\n", e.x, size, bar, e.clear, fabs(e.time_error));
+        include(&p->all, e.x, e.clear ? size - bar : fmax(size, bar / 10), size + bar);
+        if (e.clear)
+            include(&fitted, e.x, size, size);
+        p->any_unclear = p->any_unclear || !e.clear;
+        p->any_bar = p->any_bar || bar > 0;
+        time_matters = time_matters || fabs(e.time_error) > 0.1 * size;
+    }
+    if (!points)
+        return;
+    dk_text_add(&p->plot.data, "\n\n");
+    const dk_fit fit = dk_fit_series(p->series, which, p->moment, p->axis);
+    const char *label = dk_parameter_label(p->scope, dk_get(first, "parameters"), p->series->axis_keys),
+               *colour = dk_plot_colour(which);
+    if (p->axis->sign && !isnan(fit.slope))
+        label = dk_format(p->scope, "%s%sorder %.2f", label, *label ? ": " : "", p->axis->sign * fit.slope);
+    const size_t block = p->blocks++, marker = 6 + 2 * (which % 4);
+    dk_text_add(&p->curves,
+                "%s  data index %zu using 1:2 with lines linewidth 2 linecolor '%s' title %s, \\\n"
+                "  data index %zu using 1:2:($2 > $3 ? $2 - $3 : $2 / 1e9):($2 + $3) with yerrorbars pointtype %zu "
+                "linecolor '%s' notitle, \\\n"
+                "  data index %zu using 1:($4 ? $2 : NaN) with points pointtype %zu linecolor '%s' notitle",
+                p->curves.length ? ", \\\n" : "", block, colour, dk_plot_string(p->scope, label), block, marker, colour,
+                block, marker + 1, colour);
+    if (time_matters && strcmp(p->axis->name, "dt") != 0) {
+        dk_text_add(&p->curves,
+                    ", \\\n  data index %zu using 1:5 with lines dashtype 3 linewidth 1.5 linecolor '%s' notitle",
+                    block, colour);
+        p->any_time_error = true;
+    }
+    if (p->axis->sign)
+        add_guide(p, &fit, &fitted, colour);
+}
+
+/* Gnuplot marks only powers of ten, which a short logarithmic axis may not even contain. */
+static void set_log_axis(dk_text *script, char axis, double low, double high)
+{
+    static const double dense[] = {1, 1.5, 2, 3, 5, 7}, sparse[] = {1, 2, 5};
+    const double margin = pow(fmax(high / low, 2), 0.06), span = high / low;
+    dk_text_add(script, "set logscale %c\nset %crange [%.6g:%.6g]\nset format %c '%%g'\n", axis, axis, low / margin,
+                high * margin, axis);
+    if (span > 200)
+        return;
+    dk_text_add(script, "set %ctics (", axis);
+    const char *separator = "";
+    for (int decade = (int)floor(log10(low / margin)); decade <= (int)log10(high * margin) + 1; decade++)
+        for (size_t k = 0; k < (span < 10 ? DK_COUNT(dense) : DK_COUNT(sparse)); k++, separator = ", ")
+            dk_text_add(script, "%s%g", separator, (span < 10 ? dense : sparse)[k] * pow(10, decade));
+    dk_text_add(script, ")\n");
+}
+
+static dkdg_status plot_moment(dk_scope *scope, dk_folder *folder, const dk_series *series, const char *moment,
+                               const char *slug, const dk_axis *axis)
+{
+    error_plot p = {.scope = scope,
+                    .series = series,
+                    .moment = moment,
+                    .axis = axis,
+                    .curves = {.scope = scope},
+                    .all = nothing,
+                    .plot = dk_plot_begin(scope, dk_format(scope, "error-%s-%s", slug, axis->name), 900, 560)};
+    for (size_t which = 0; which < DK_MIN(series->count, (size_t)MOST_SERIES); which++)
+        add_series(&p, which);
+    if (!p.curves.length)
+        return dk_scope_status(scope);
+    dk_text *script = &p.plot.script;
+    if (axis->sign)
+        set_log_axis(script, 'x', p.all.low_x, p.all.high_x);
+    else
+        dk_text_add(script, "set offsets graph 0.05, graph 0.05\n");
+    set_log_axis(script, 'y', p.all.low_y, p.all.high_y);
+    dk_text_add(
+        script,
+        "set title %s\nset xlabel %s\nset ylabel '|scheme - particles|%s'\nset key outside right top Left reverse\n",
+        dk_plot_string(scope, dk_format(scope, "Weak error of the moment %s", moment)),
+        dk_plot_string(scope, axis->label), p.any_bar ? ", with 95% bars" : "");
+    if (p.any_time_error)
+        dk_text_add(&p.curves,
+                    ", \\\n  NaN with lines dashtype 3 linewidth 1.5 linecolor 'black' title 'part due to Δt'");
+    if (p.any_unclear)
+        dk_text_add(&p.curves,
+                    ", \\\n  NaN with points pointtype 6 linecolor 'black' title 'not resolved, not fitted'");
+    dk_text_add(script, "data = '%s.dat'\nplot \\\n%s\n", p.plot.name, dk_text_string(&p.curves));
+    return dk_plot_finish(scope, folder, &p.plot);
+}
+
+static bool all_have_references(const dk_node *moments)
+{
+    DK_EACH (moment, moments)
+        if (!(fabs(dk_get_number(moment, "reference")) > 1e-12))
+            return false;
+    return true;
+}
+
+static dkdg_status plot_ratios(dk_scope *scope, dk_folder *folder, const dk_node *results)
+{
+    dk_plot plot = dk_plot_begin(scope, "ratios", 900, 560);
+    dk_text_add(
+        &plot.script,
+        "set title 'Moments of the scheme over those of the particles'\nset key below\nset xtics rotate by -45 (");
+    size_t k = 0;
+    DK_EACH (moment, dk_moment_names(results))
+        dk_text_add(&plot.script, "%s %zu%s", dk_plot_string(scope, moment->key), k++, moment->next ? ", " : ")\n");
+    dk_text_add(&plot.script,
+                "set xrange [-0.5:%zu - 0.5]\nset offsets 0, 0, graph 0.05, graph 0.05\nplot 1 linecolor 'black' "
+                "dashtype 2 notitle",
+                k);
+    size_t block = 0;
+    for (const dk_node *c = dk_at(dk_get(results, "cases"), 0); c && block < MOST_SERIES; c = c->next, block++) {
+        dk_text_add(&plot.data, "# moment  ratio  95%% bar\n");
+        k = 0;
+        DK_EACH (moment, dk_get(c, "moments")) {
+            const double reference = dk_get_number(moment, "reference");
+            const double bar = Z95 * hypot(dk_get_number(moment, "stderr"), dk_get_number(moment, "reference_stderr"));
+            dk_text_add(&plot.data, "%zu %.9g %.9g\n", k++, dk_get_number(moment, "value") / reference,
+                        fmax(bar / fabs(reference), 0));
+        }
+        dk_text_add(&plot.data, "\n\n");
+        dk_text_add(&plot.script,
+                    ", \\\n  'ratios.dat' index %zu with yerrorlines pointtype 7 linewidth 2 linecolor '%s' title %s",
+                    block, dk_plot_colour(block),
+                    dk_plot_string(scope, dk_parameter_label(scope, dk_get(c, "parameters"), 0)));
+    }
+    dk_text_add(&plot.script, "\n");
+    return dk_plot_finish(scope, folder, &plot);
+}
+
+/* The moment's number is added where its letters and digits alone would not tell it from an earlier one. */
+static const char *moment_slug(dk_scope *scope, const dk_node *moments, const dk_node *moment, size_t number)
+{
+    const char *slug = dk_file_slug(scope, moment->key);
+    for (const dk_node *earlier = moments->first; earlier != moment; earlier = earlier->next)
+        if (!strcasecmp(slug, dk_file_slug(scope, earlier->key)))
+            return dk_format(scope, "%s.%zu", slug, number);
+    return slug;
+}
+
+dkdg_status dk_plot_errors(dk_scope *scope, dk_folder *folder, const dk_node *results)
+{
+    const dk_series series = dk_series_of(results);
+    const dk_node *moments = dk_moment_names(results);
+    size_t number = 0;
+    DK_EACH (moment, series.axis.field && series.length > 1 ? moments : NULL) {
+        const char *slug = moment_slug(scope, moments, moment, number);
+        DK_TRY(plot_moment(scope, folder, &series, moment->key, slug, &series.axis));
+        if (!strcmp(series.axis.name, "h"))
+            DK_TRY(plot_moment(scope, folder, &series, moment->key, slug, &dk_dofs_axis));
+        if (++number == MOST_PLOTS && moment->next) {
+            dk_tell(scope, DKDG_NOTE, "only the first %d moments are plotted", MOST_PLOTS);
+            break;
+        }
+    }
+    return !series.axis.sign && moments && moments->count >= 4 && all_have_references(moments)
+               ? plot_ratios(scope, folder, results)
+               : DKDG_OK;
+}

@@ -1,0 +1,19 @@
+/* Writes a gnuplot script beside its data, and runs it for SVG and PNG. */
+#pragma once
+
+#include "store/folder.h"
+
+typedef struct {
+    const char *name;     /* of its files, without an ending; made only of safe characters */
+    dk_text script, data; /* `data` becomes NAME.dat, unless it is empty */
+} dk_plot;
+
+/* Starts the script with the terminal and a common style. */
+dk_plot dk_plot_begin(dk_scope *scope, const char *name, int width, int height);
+dkdg_status dk_plot_finish(dk_scope *scope, dk_folder *folder, const dk_plot *plot);
+
+/* Any text, as a gnuplot string that can do nothing but be shown. */
+const char *dk_plot_string(dk_scope *scope, const char *text);
+/* The letters and digits of any text, for a file name. */
+const char *dk_file_slug(dk_scope *scope, const char *text);
+const char *dk_plot_colour(size_t index);

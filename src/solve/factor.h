@@ -1,0 +1,24 @@
+/* Block LU without pivoting between blocks, which suits a matrix whose symmetric part is definite.
+ *
+ * A small time step makes the factor's entries decay fast, so negligible ones are dropped as they arise. The solve is
+ *     y = b + lower y,    x = y + upper (y, x),
+ * where a strip of `upper` begins with its diagonal block, D^-1 - I, which acts on y. Keeping the identity out of that
+ * block keeps rounding in it, above all to float, from biasing every step the same way. */
+#pragma once
+
+#include "solve/schedule.h"
+
+typedef struct {
+    dk_strips lower, upper;
+} dk_factor;
+
+/* Gives up, leaving factor->upper.height at 0, once the factor is on course to hold more than `budget` numbers. */
+dkdg_status dk_factor_build(dk_scope *scope, const dk_matrix *k, double negligible, double budget, dk_factor *factor);
+/* A copy with more dropped. */
+dkdg_status dk_factor_thin(dk_scope *scope, const dk_factor *factor, double negligible, dk_factor *thin);
+/* Adjusts the diagonal blocks so that mass.x = mass.b holds to rounding, whatever was dropped. */
+dkdg_status dk_factor_conserve(dk_scope *scope, dk_factor *factor, const double *mass, double negligible);
+
+/* target = K^-1 (source + extra flux). `extra` may be NULL. */
+void dk_factor_schedule(const dk_factor *factor, dk_schedule *schedule, size_t source, size_t target,
+                        const dk_strips *extra, size_t flux);

@@ -1,0 +1,187 @@
+#include "solve/solver.h"
+
+#include "base/dense.h"
+
+#include <string.h>
+
+/* Below what a float resolves, once the sum over a strip is allowed for. */
+static const double single_negligible = 1e-8;
+
+size_t dk_solver_work_rows(const dk_solver *solver)
+{
+    return solver->kind == DK_SOLVER_CHEBYSHEV ? 2 * solver->size : solver->kind == DK_SOLVER_DENSE ? solver->size : 0;
+}
+
+void dk_solver_schedule(const dk_solver *solver, bool single, dk_schedule *schedule, size_t vector, size_t work)
+{
+    if (solver->kind == DK_SOLVER_DIRECT) {
+        dk_factor_schedule(single ? &solver->single_factor : &solver->factor, schedule, vector, vector, NULL, 0);
+    } else if (solver->kind == DK_SOLVER_DENSE) {
+        dk_schedule_add(schedule, dk_product_of(DK_ROLE_PROPAGATOR, work, 1, &solver->propagator, vector));
+        dk_schedule_add(schedule, dk_plus(dk_sum_of(DK_ROLE_SOLVE, vector, solver->size, solver->height), 1, work));
+    } else {
+        const dk_chebyshev *c = &solver->chebyshev;
+        dk_chebyshev_schedule(c, single ? c->single_iterations : c->iterations, schedule, vector, work);
+        dk_schedule_add(schedule, dk_product_of(DK_ROLE_SOLVE, work, 1, &solver->mass, vector));
+        dk_schedule_add(schedule,
+                        dk_plus(dk_product_of(DK_ROLE_SOLVE, vector, -1, &solver->constant, work), 1, vector));
+    }
+}
+
+static dkdg_status build_mass_fix(dk_scope *scope, const dk_system *system, dk_solver *solver)
+{
+    const size_t h = (size_t)solver->height;
+    const double volume = dk_dot(solver->size, system->mass, system->constant);
+    dk_strip_builder row, column;
+    DK_TRY(dk_strips_begin(scope, 1, 1, &row));
+    DK_TRY(dk_strips_begin(scope, solver->height, solver->size / h, &column));
+    for (size_t i = 0; i < solver->size; i++)
+        DK_TRY(dk_strips_add(&row, i, &(double){system->mass[i] / volume}, 0));
+    dk_strips_next(&row);
+    for (size_t i = 0; i < solver->size; i += h, dk_strips_next(&column))
+        DK_TRY(dk_strips_add(&column, 0, system->constant + i, 0));
+    solver->mass = dk_strips_view(&row);
+    solver->constant = dk_strips_view(&column);
+    return DKDG_OK;
+}
+
+static dkdg_status build_chebyshev(dk_scope *scope, const dk_system *system, dk_solver *solver)
+{
+    solver->kind = DK_SOLVER_CHEBYSHEV;
+    DK_TRY(dk_chebyshev_build(scope, system->matrix, system->symmetric, &solver->chebyshev));
+    return build_mass_fix(scope, system, solver);
+}
+
+static dkdg_status finish_direct(dk_scope *scope, const dk_system *system, dk_solver *solver)
+{
+    const bool orthonormal = system->mass == system->constant;
+    solver->kind = DK_SOLVER_DIRECT;
+    if (orthonormal)
+        DK_TRY(dk_factor_conserve(scope, &solver->factor, system->mass, system->negligible));
+    if (!system->single)
+        return DKDG_OK;
+    DK_TRY(dk_factor_thin(scope, &solver->factor, single_negligible, &solver->single_factor));
+    return orthonormal ? dk_factor_conserve(scope, &solver->single_factor, system->mass, single_negligible) : DKDG_OK;
+}
+
+/* The inverse, a column at a time from the factor. */
+static dkdg_status build_dense(dk_scope *scope, const dk_system *system, dk_solver *solver)
+{
+    const size_t n = solver->size, h = (size_t)solver->height;
+    if (n > DK_MAX_DENSE_UNKNOWNS)
+        return dk_settings_fail(scope, system->settings, "compute.solver",
+                                "dense takes at most %d unknowns, and there are "
+                                "%zu; use direct or chebyshev",
+                                DK_MAX_DENSE_UNKNOWNS, n);
+    DK_SCOPE(work, scope);
+    dk_factor factor;
+    dk_schedule schedule = {.scope = work};
+    DK_TRY(dk_factor_build(work, system->matrix, 1e-18, INFINITY, &factor));
+    dk_factor_schedule(&factor, &schedule, 0, 0, NULL, 0);
+    size_t *start;
+    uint32_t *column;
+    double *value, *x;
+    DK_NEW(scope, start, n / h + 1);
+    DK_NEW(scope, column, n / h * n);
+    DK_NEW(scope, value, n * n);
+    DK_NEW(work, x, n);
+    DK_TRY(dk_scope_status(scope));
+    for (size_t j = 0; j < n; j++) {
+        for (size_t i = 0; i < n; i++)
+            x[i] = i == j;
+        dk_schedule_run(schedule.passes, schedule.count, x);
+        for (size_t strip = 0; strip < n / h; strip++) {
+            start[strip + 1] = (strip + 1) * n;
+            column[strip * n + j] = (uint32_t)j;
+            memcpy(value + (strip * n + j) * h, x + strip * h, h * sizeof *x);
+        }
+    }
+    solver->kind = DK_SOLVER_DENSE;
+    solver->propagator = (dk_strips){solver->height, n / h, start, column, NULL, value};
+    dk_scope_close(work);
+    return DKDG_OK;
+}
+
+/* Factors for as long as the factor promises to be the faster and to fit; then falls back to iterating. */
+static dkdg_status build_fastest(dk_scope *scope, const dk_system *system, dk_solver *solver)
+{
+    enum { STAGED_DENSE_UNKNOWNS = 1024, STAGED_SWEEP_PENALTY = 4, BYTES_PER_NUMBER = 12 };
+    if (system->staged && solver->size <= STAGED_DENSE_UNKNOWNS)
+        return build_dense(scope, system, solver);
+    double cost;
+    DK_SCOPE(iterative, scope);
+    DK_TRY(dk_chebyshev_survey(iterative, system->matrix, &solver->chebyshev, &cost));
+    const double room = (double)dk_scope_limit(scope) / 4 / BYTES_PER_NUMBER;
+    const double budget = fmin(cost / (system->staged ? STAGED_SWEEP_PENALTY : 1), room);
+    DK_TRY(dk_factor_build(scope, system->matrix, system->negligible, budget, &solver->factor));
+    if (!solver->factor.upper.height) {
+        DK_TRY(build_chebyshev(iterative, system, solver));
+        if (solver->chebyshev.iterations)
+            return DKDG_OK;
+        DK_TRY(dk_factor_build(scope, system->matrix, system->negligible, INFINITY, &solver->factor));
+    }
+    dk_scope_close(iterative);
+    solver->chebyshev = (dk_chebyshev){.iterations = 0};
+    return finish_direct(scope, system, solver);
+}
+
+static dkdg_status build(dk_scope *scope, const dk_system *system, dk_solver *solver)
+{
+    if (system->kind == DK_SOLVER_AUTO)
+        return build_fastest(scope, system, solver);
+    if (system->kind == DK_SOLVER_DENSE)
+        return build_dense(scope, system, solver);
+    if (system->kind == DK_SOLVER_DIRECT) {
+        DK_TRY(dk_factor_build(scope, system->matrix, system->negligible, INFINITY, &solver->factor));
+        return finish_direct(scope, system, solver);
+    }
+    double cost;
+    DK_TRY(dk_chebyshev_survey(scope, system->matrix, &solver->chebyshev, &cost));
+    DK_TRY(build_chebyshev(scope, system, solver));
+    if (!solver->chebyshev.iterations)
+        return dk_settings_fail(scope, system->settings, "compute.solver",
+                                "chebyshev does not converge at this time step; "
+                                "take more steps, or use direct");
+    return DKDG_OK;
+}
+
+/* The backward error |b - Kx| / (|K| |x| + |b|), with the largest entries for norms. */
+static dkdg_status check_residual(dk_scope *scope, const dk_system *system, dk_solver *solver)
+{
+    const dk_matrix *k = system->matrix;
+    const size_t n = solver->size;
+    DK_NEW(scope, solver->trial, n);
+    for (size_t i = 0; i < n; i++)
+        solver->trial[i] = dk_scrambled(n + i) - 0.5;
+    dk_axpy(n, -dk_dot(n, system->constant, solver->trial) / dk_dot(n, system->constant, system->mass), system->mass,
+            solver->trial);
+
+    DK_SCOPE(work, scope);
+    dk_schedule schedule = {.scope = work};
+    double *x, *residual;
+    dk_solver_schedule(solver, false, &schedule, 0, n);
+    DK_NEW(work, x, n + dk_solver_work_rows(solver));
+    DK_GET(work, residual, dk_duplicate(work, solver->trial, n, sizeof *residual));
+    DK_TRY(dk_scope_status(scope));
+    memcpy(x, solver->trial, n * sizeof *x);
+    dk_schedule_run(schedule.passes, schedule.count, x);
+    dk_matrix_apply(k, -1, x, residual);
+    const double size = dk_max_abs(k->start[k->block_rows] * k->height * k->width, k->value) * dk_max_abs(n, x) + 1;
+    const double error = dk_max_abs(n, residual) / size;
+    dk_scope_close(work);
+    if (!(error < 1e-10))
+        return dk_fail(scope, DKDG_ERROR_NUMERICAL,
+                       "the %s solver leaves a residual of %.1e; take more steps, or set "
+                       "compute.solver to another",
+                       dk_solver_names[solver->kind], error);
+    return DKDG_OK;
+}
+
+dkdg_status dk_solver_build(dk_scope *scope, const dk_system *system, dk_solver *solver)
+{
+    *solver = (dk_solver){.size = dk_matrix_rows(system->matrix), .height = dk_strip_height(system->matrix->height)};
+    DK_TRY(build(scope, system, solver));
+    if (system->keep_matrix || solver->kind == DK_SOLVER_DENSE)
+        DK_TRY(dk_strips_of(scope, system->matrix, 1, &solver->matrix));
+    return check_residual(scope, system, solver);
+}

@@ -1,0 +1,39 @@
+/* Chooses, builds and checks a solver for one matrix. */
+#pragma once
+
+#include "config/settings.h"
+#include "solve/chebyshev.h"
+#include "solve/factor.h"
+
+enum { DK_MAX_DENSE_UNKNOWNS = 8192 };
+
+typedef struct {
+    const dk_settings *settings; /* for messages */
+    const dk_matrix *matrix;
+    bool symmetric;
+    /* Coefficients of the constant 1, and the weights that integrate a vector. They are equal in an orthonormal basis.
+     */
+    const double *constant, *mass;
+    int kind;          /* dk_solver_kind */
+    double negligible; /* in a factor */
+    bool single;       /* a single-precision form is wanted too */
+    bool staged;       /* it will run on the GPU's staged plan, where sweeps are slow and dense products fast */
+    bool keep_matrix;
+} dk_system;
+
+typedef struct {
+    int kind; /* dk_solver_kind, never auto */
+    size_t size;
+    int height;
+    dk_factor factor, single_factor;
+    dk_strips propagator;
+    dk_chebyshev chebyshev;
+    dk_strips mass, constant; /* a row and a column, which take a vector's mass out of it */
+    dk_strips matrix;         /* if kept; a dense solver always does */
+    double *trial;            /* a right side of no mass, on which the residual was checked */
+} dk_solver;
+
+dkdg_status dk_solver_build(dk_scope *scope, const dk_system *system, dk_solver *solver);
+size_t dk_solver_work_rows(const dk_solver *solver);
+/* Solves in place, for a right side of no mass. The solution has none either, to rounding. */
+void dk_solver_schedule(const dk_solver *solver, bool single, dk_schedule *schedule, size_t vector, size_t work);

@@ -1,0 +1,216 @@
+/* A case's two ensembles, its own and its particle reference, on rank 0 and on the ranks that help. */
+#include "study/case.h"
+
+#include "base/machine.h"
+#include "ensemble/sampling.h"
+#include "kernels/statistics.h"
+#include "report/fields.h"
+
+/* Streams below this are the cases' own. */
+enum { REFERENCE_STREAMS = 1 << 19 };
+#define NO_MORE_CASES UINT64_MAX
+
+typedef struct {
+    uint64_t index, ensemble;
+} team_call;
+
+typedef struct {
+    dk_case *c;
+    int which;
+    dk_scheme_sampler scheme; /* for particles, only its sampler is used */
+    double *record;
+    double seconds_before; /* of the reference */
+} ensemble;
+
+static dkdg_status tell_team(const dk_run *run, team_call call)
+{
+    for (int rank = 1; run->options.team && rank < run->options.team->size; rank++)
+        DK_TRY(dk_team_send(run->scope, run->options.team, rank, &call, sizeof call));
+    return DKDG_OK;
+}
+
+dkdg_status dk_call_team(dk_case *c, int which)
+{
+    return tell_team(c->run, (team_call){c->index, (uint64_t)which});
+}
+
+dkdg_status dk_dismiss_team(const dk_run *run)
+{
+    return tell_team(run, (team_call){NO_MORE_CASES, 0});
+}
+
+static bool uses_scheme(const dk_case *c, int which)
+{
+    return which == DK_MAIN_ENSEMBLE && c->settings.ensemble.estimator != DK_PARTICLES;
+}
+
+static bool keeps_samples(const dk_case *c, int which)
+{
+    return which == DK_MAIN_ENSEMBLE && c->settings.output.samples;
+}
+
+static dkdg_status open_sampler(dk_scope *scope, dk_case *c, int which, dk_scheme_sampler *scheme)
+{
+    const uint32_t stream = (uint32_t)c->index + (which == DK_MAIN_ENSEMBLE ? 0 : REFERENCE_STREAMS);
+    uint64_t range[2];
+    dk_shard_range(c->run->manifest.shard, c->settings.ensemble.paths, range);
+    const uint64_t share = c->run->gather ? 1
+                                          : dk_ceil_div(range[1] - range[0],
+                                                        c->run->options.team ? (size_t)c->run->options.team->size : 1);
+    if (uses_scheme(c, which))
+        return dk_scheme_sampler_open(scope, &c->problem, &c->run->cuda, stream, share, scheme);
+    if (which == DK_MAIN_ENSEMBLE)
+        DK_TRY(dk_note_host_only(scope, &c->settings, &c->run->cuda));
+    return dk_particle_sampler(scope, &c->problem, stream, which == DK_MAIN_ENSEMBLE, &scheme->sampler);
+}
+
+dkdg_status dk_follow_rank_zero(dk_run *run)
+{
+    for (;;) {
+        team_call call;
+        DK_TRY(dk_team_receive(run->scope, run->options.team, 0, &call, sizeof call));
+        if (call.index == NO_MORE_CASES)
+            return DKDG_OK;
+        DK_SCOPE(work, run->scope);
+        dk_case c = {.scope = work, .run = run, .index = call.index};
+        dk_scheme_sampler scheme;
+        DK_TRY(dk_run_settings(work, run, c.index, &c.settings, &c.parameters));
+        DK_TRY(dk_problem_build(work, &c.settings, &c.problem));
+        DK_TRY(open_sampler(work, &c, (int)call.ensemble, &scheme));
+        DK_TRY(dk_serve(work, &scheme.sampler, run->options.team, keeps_samples(&c, (int)call.ensemble)));
+        dk_scope_close(work);
+    }
+}
+
+dkdg_status dk_open_rows(dk_case *c)
+{
+    const dk_settings *settings = &c->settings;
+    const bool kept[DK_ROW_FILES] = {settings->output.samples,
+                                     settings->output.field_count && settings->output.field_paths};
+    const size_t widths[DK_ROW_FILES] = {settings->observable_count,
+                                         settings->output.field_count * c->problem.space.dofs};
+    for (int which = 0; c->run->folder && which < DK_ROW_FILES; which++) {
+        if (!kept[which] || c->rows[which].mark)
+            continue;
+        DK_TRY(dk_save_manifest(c->scope, c->run));
+        DK_TRY(dk_rows_open(c->scope, c->run->folder, dk_row_file_name(c->scope, c->index, which), widths[which], true,
+                            &c->saved.marks[which], &c->rows[which]));
+    }
+    return DKDG_OK;
+}
+
+/* Brings the outcome up to date with the sums. */
+static void take_stock(const ensemble *e)
+{
+    dk_outcome *outcome = &e->c->outcome;
+    const dk_sums *sums = &e->c->saved.sums[e->which];
+    const dk_layout *layout = &e->scheme.sampler.layout;
+    const double paths = (double)dk_sums_paths(sums);
+    if (paths == 0)
+        return;
+    dk_sums_total(sums, &layout->statistics, e->record);
+    if (e->which == DK_MAIN_ENSEMBLE) {
+        dk_outcome_take_record(outcome, layout, e->record, paths);
+        outcome->sampling_seconds = sums->seconds;
+        return;
+    }
+    for (size_t k = 0; k < e->c->settings.moment_count; k++)
+        outcome->moments[k].reference = dk_estimate_moment(layout, e->record, paths, k);
+    outcome->reference_seconds = e->seconds_before + sums->seconds;
+}
+
+static dkdg_status consume(void *context, const dk_batch *batch)
+{
+    const ensemble *e = context;
+    dk_case *c = e->c;
+    if (e->which == DK_MAIN_ENSEMBLE) {
+        const uint64_t row = batch->first_path - c->saved.sums[e->which].first_chunk * DK_CHUNK;
+        DK_TRY(dk_rows_append(&c->rows[DK_SAMPLE_ROWS], row, batch->samples, batch->paths));
+        DK_TRY(dk_rows_append(&c->rows[DK_STATE_ROWS], row, batch->snapshots, batch->snapshot_paths));
+    }
+    if (!c->run->folder || dk_now() - c->run->last_checkpoint < c->settings.output.checkpoint_seconds)
+        return DKDG_OK;
+    take_stock(e);
+    return dk_case_save(c, false);
+}
+
+static dkdg_status write_fields(dk_scope *scope, const ensemble *e)
+{
+    dk_case *c = e->c;
+    const dk_statistics *s = &e->scheme.sampler.layout.statistics;
+    const dk_field_source source = {.problem = &c->problem,
+                                    .case_index = c->index,
+                                    .states = &c->rows[DK_STATE_ROWS],
+                                    .mean = s->field_values ? e->record + DK_RECORD_MEANS + s->features : NULL,
+                                    .squares = e->record + dk_record_means(s) + s->pairs,
+                                    .offset = e->scheme.sampler.field_offset,
+                                    .paths = c->outcome.paths};
+    dk_node *description;
+    DK_GET(c->scope, description, dk_node_create(c->scope, DK_MAP));
+    DK_TRY(dk_write_fields(scope, c->run->folder, &source, description));
+    c->outcome.fields = description;
+    return DKDG_OK;
+}
+
+static dkdg_status note_setup(ensemble *e, double seconds)
+{
+    dk_case *c = e->c;
+    dk_outcome *outcome = &c->outcome;
+    const bool scheme = uses_scheme(c, e->which);
+    dk_outcome_note_method(outcome, scheme ? &e->scheme.stepper : NULL, &e->scheme.sampler);
+    outcome->noise_free_seconds = scheme ? e->scheme.noise_free_seconds : 0;
+    outcome->setup_seconds += seconds - outcome->noise_free_seconds;
+    if (scheme) {
+        outcome->fewest_particles = e->scheme.noise_free.fewest_particles;
+        dk_warn_if_sparse(c->scope, &c->problem, outcome->fewest_particles, 0, c->prefix);
+    }
+    /* A merge samples nothing, so it reports how the shards did. */
+    DK_EACH (fact, c->run->gather ? outcome->facts : NULL) {
+        const dk_node *original = dk_get(c->saved.result, fact->key);
+        if (original && !original->first) {
+            fact->kind = original->kind;
+            fact->text = original->text;
+            fact->number = original->number;
+        }
+    }
+    return dk_open_rows(c);
+}
+
+dkdg_status dk_sample_case(dk_case *c, int which)
+{
+    DK_SCOPE(work, c->scope);
+    ensemble e = {.c = c, .which = which};
+    dk_sums *sums = &c->saved.sums[which];
+    const double started = dk_now();
+    DK_TRY(open_sampler(work, c, which, &e.scheme));
+    if (which == DK_MAIN_ENSEMBLE)
+        DK_TRY(note_setup(&e, dk_now() - started));
+    e.seconds_before = c->outcome.reference_seconds + dk_now() - started;
+
+    const size_t record_size = dk_record_size(&e.scheme.sampler.layout.statistics);
+    uint64_t range[2];
+    dk_shard_range(c->run->manifest.shard, dk_wanted_paths(&c->settings, which), range);
+    if (!dk_sums_paths(sums))
+        sums->first_chunk = sums->next_chunk = range[0] / DK_CHUNK;
+    else if (sums->record_size != record_size)
+        return dk_fail(work, DKDG_ERROR_INPUT,
+                       "the checkpoint of case %zu does not fit this config; run without --resume", c->index);
+    DK_NEW(work, e.record, record_size);
+    const dk_sampling sampling = {.sampler = &e.scheme.sampler,
+                                  .sums = sums,
+                                  .sums_scope = c->scope,
+                                  .goal = range[1],
+                                  .tolerance = which == DK_MAIN_ENSEMBLE ? c->settings.ensemble.tolerance : 0,
+                                  .samples = keeps_samples(c, which),
+                                  .team = c->run->options.team,
+                                  .consume = consume,
+                                  .context = &e};
+    const dkdg_status status = dk_sample(work, &sampling);
+    if (status == DKDG_OK || status == DKDG_INTERRUPTED)
+        take_stock(&e);
+    DK_TRY(status);
+    if (e.scheme.sampler.field_times && c->run->folder && c->run->manifest.shard.count == 1)
+        DK_TRY(write_fields(work, &e));
+    dk_scope_close(work);
+    return DKDG_OK;
+}

@@ -1,0 +1,29 @@
+/* What is known of a case so far, and its entry in results.json. NaN stands for what is not known. */
+#pragma once
+
+#include "ensemble/scheme_sampler.h"
+
+typedef struct {
+    dk_estimate own, reference;
+    double time_error, variance_reduction;
+} dk_moment_outcome;
+
+typedef struct {
+    const dk_problem *problem;
+    dk_node *facts; /* how it was computed: back end, solver and the like */
+    double dofs, paths;
+    dk_estimate *means;
+    dk_moment_outcome *moments;
+    double mass_drift, negative_fraction, negative_mass, lowest_density, fewest_particles;
+    double setup_seconds, noise_free_seconds, sampling_seconds, reference_seconds;
+    dk_node *fields; /* NULL if none were written */
+} dk_outcome;
+
+dkdg_status dk_outcome_begin(dk_scope *scope, const dk_problem *problem, dk_outcome *outcome);
+/* Either of the two may be NULL. */
+void dk_outcome_note_method(dk_outcome *outcome, const dk_stepper *stepper, const dk_sampler *sampler);
+void dk_outcome_take_record(dk_outcome *outcome, const dk_layout *layout, const double *record, double paths);
+dk_node *dk_outcome_describe(dk_scope *scope, const dk_outcome *outcome, size_t index, const dk_node *parameters,
+                             bool complete);
+/* Warns if cells hold few particles. `prefix` names the case. */
+void dk_warn_if_sparse(dk_scope *scope, const dk_problem *problem, double fewest, double lowest, const char *prefix);

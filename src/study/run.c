@@ -1,0 +1,271 @@
+#include "study/run.h"
+
+#include "base/hash.h"
+#include "base/machine.h"
+#include "report/plots.h"
+#include "report/series.h"
+#include "report/summary.h"
+#include "study/case.h"
+
+#include <inttypes.h>
+
+enum { RESULTS_FORMAT = 1 };
+
+void dk_shard_range(dk_shard shard, uint64_t paths, uint64_t range[2])
+{
+    const uint64_t chunks = dk_ceil_div(paths, DK_CHUNK);
+    for (size_t end = 0; end < 2; end++) {
+        const uint64_t k = shard.index + end, chunk = k * (chunks / shard.count) + DK_MIN(k, chunks % shard.count);
+        range[end] = chunk * DK_CHUNK;
+    }
+    range[1] = DK_MAX(DK_MIN(range[1], paths), range[0]);
+}
+
+uint64_t dk_wanted_paths(const dk_settings *settings, int ensemble)
+{
+    if (ensemble == DK_REFERENCE_ENSEMBLE)
+        return settings->reference == DK_REFERENCE_PARTICLES ? settings->ensemble.reference_paths : 0;
+    return settings->ensemble.estimator == DK_EXACT ? 0 : settings->ensemble.paths;
+}
+
+dkdg_status dk_mesh_hash(dk_scope *scope, const dk_settings *settings, uint64_t *hash)
+{
+    *hash = 0;
+    if (!settings->domain.file)
+        return DKDG_OK;
+    DK_SCOPE(work, scope);
+    dk_text file;
+    DK_TRY(dk_read_file(work, settings->domain.file, DK_MAX_MESH_BYTES, &file));
+    *hash = dk_hash(DK_HASH_START, file.data, file.length);
+    dk_scope_close(work);
+    return DKDG_OK;
+}
+
+dkdg_status dk_run_settings(dk_scope *scope, const dk_run *run, size_t index, dk_settings *settings,
+                            dk_node **parameters)
+{
+    DK_TRY(dk_study_case(scope, &run->study, index, settings, parameters));
+    if (run->options.team && !settings->compute.threads)
+        settings->compute.threads = dk_shared_cores((size_t)run->options.team->local_size);
+    if (run->gather) {
+        settings->compute.backend = DK_BACKEND_CPU;
+        settings->compute.plan = DK_PLAN_AUTO;
+    }
+    return DKDG_OK;
+}
+
+static dk_node *assemble_results(dk_scope *scope, const dk_run *run, bool finished)
+{
+    dk_node *results = dk_node_create(scope, DK_MAP);
+    dk_put_number(results, "format", RESULTS_FORMAT);
+    dk_put_string(results, "version", DK_VERSION);
+    dk_put_boolean(results, "complete", finished && run->manifest.shard.count == 1);
+    if (run->manifest.shard.count > 1) {
+        dk_node *shard = dk_put(results, "shard", DK_MAP);
+        dk_put_number(shard, "index", (double)run->manifest.shard.index);
+        dk_put_number(shard, "count", (double)run->manifest.shard.count);
+        dk_put_boolean(shard, "complete", finished);
+    }
+    dk_put_copy(results, "config", run->study.resolved);
+    dk_node *cases = dk_put(results, "cases", DK_LIST);
+    for (size_t index = 0; index < run->study.case_count; index++)
+        if (run->results[index])
+            dk_put_copy(cases, NULL, run->results[index]);
+    dk_add_orders(results);
+    return results;
+}
+
+static dkdg_status write_results(dk_scope *scope, dk_run *run, const dk_node *results)
+{
+    dk_text json = {.scope = scope}, csv = {.scope = scope};
+    dk_write_json(&json, results, true);
+    dk_write_moments_csv(&csv, results);
+    DK_TRY(dk_folder_write(scope, run->folder, "results.json", &json));
+    DK_TRY(dk_folder_write(scope, run->folder, "moments.csv", &csv));
+    run->last_results = dk_now();
+    return DKDG_OK;
+}
+
+static dkdg_status keep_result(dk_run *run, size_t index, const dk_node *result)
+{
+    DK_SCOPE(home, run->scope);
+    DK_GET(home, run->results[index], dk_node_copy(home, result));
+    dk_scope_close(run->result_scopes[index]);
+    run->result_scopes[index] = home;
+    return dk_scope_status(home);
+}
+
+dkdg_status dk_run_update(dk_run *run, size_t index, const dk_node *result)
+{
+    DK_TRY(keep_result(run, index, result));
+    /* A long study would otherwise spend its time rewriting its results. */
+    if (!run->folder || dk_now() - run->last_results < 1e-3 * (double)run->study.case_count)
+        return DKDG_OK;
+    DK_SCOPE(work, run->scope);
+    DK_TRY(write_results(work, run, assemble_results(work, run, false)));
+    dk_scope_close(work);
+    return DKDG_OK;
+}
+
+static dkdg_status check_saved_paths(dk_scope *scope, const dk_run *run, const dk_settings *settings,
+                                     const dk_checkpoint *saved)
+{
+    for (int which = 0; which < DK_ENSEMBLES; which++) {
+        uint64_t range[2];
+        const dk_sums *sums = &saved->sums[which];
+        dk_shard_range(run->manifest.shard, dk_wanted_paths(settings, which), range);
+        if (dk_sums_paths(sums) && sums->first_chunk * DK_CHUNK != range[0])
+            return dk_settings_fail(scope, settings, "ensemble.paths",
+                                    "a shard's paths follow from this number, so it cannot "
+                                    "change; merge the shards, then resume the merged run with more");
+        if (dk_sums_paths(sums) && dk_sums_end(sums) > range[1])
+            return dk_settings_fail(scope, settings, "ensemble.paths",
+                                    "%s already holds %" PRIu64 " paths; a resumed run "
+                                    "can add paths but not drop them",
+                                    run->folder->path, dk_sums_paths(sums));
+    }
+    return DKDG_OK;
+}
+
+static dkdg_status load_case(dk_scope *scope, dk_run *run, size_t index, const dk_settings *settings)
+{
+    dk_checkpoint saved;
+    uint64_t mesh_hash;
+    DK_TRY(dk_checkpoint_read(scope, run->folder, index, &saved));
+    if (!saved.result)
+        return DKDG_OK;
+    if (saved.identity != run->identity + index)
+        return dk_fail(scope, DKDG_ERROR_INPUT,
+                       "the checkpoint of case %zu in %s is from another run or case; delete it to do "
+                       "that case again",
+                       index, run->folder->path);
+    DK_TRY(dk_mesh_hash(scope, settings, &mesh_hash));
+    if (saved.mesh_hash != mesh_hash)
+        return dk_settings_fail(scope, settings, "domain.file",
+                                "cannot resume: the mesh has changed since the checkpoint; "
+                                "restore it, or run without --resume");
+    DK_TRY(check_saved_paths(scope, run, settings, &saved));
+    return keep_result(run, index, saved.result);
+}
+
+/* Everything that could refuse the run is looked at before anything is written. */
+static dkdg_status survey_cases(dk_run *run, bool resuming)
+{
+    bool any_paths = false;
+    for (size_t index = 0; index < run->study.case_count; index++) {
+        DK_SCOPE(work, run->scope);
+        dk_settings settings;
+        dk_node *parameters;
+        DK_TRY(dk_study_case(work, &run->study, index, &settings, &parameters));
+        run->reference_keys[index] = dk_reference_key(work, &settings);
+        any_paths = any_paths || dk_wanted_paths(&settings, DK_MAIN_ENSEMBLE) ||
+                    dk_wanted_paths(&settings, DK_REFERENCE_ENSEMBLE);
+        if (run->manifest.shard.count > 1 && settings.ensemble.tolerance > 0)
+            return dk_settings_fail(work, &settings, "ensemble.tolerance",
+                                    "shards cannot see each other's errors, so --shard "
+                                    "needs a fixed ensemble.paths; or use dkdg-mpi");
+        if (run->folder && settings.output.samples)
+            DK_TRY(dk_folder_check(work, run->folder, dk_row_file_name(work, index, DK_SAMPLE_ROWS)));
+        if (resuming)
+            DK_TRY(load_case(work, run, index, &settings));
+        dk_scope_close(work);
+    }
+    if (run->manifest.shard.count > 1 && !any_paths)
+        return dk_fail(run->scope, DKDG_ERROR_INPUT,
+                       "estimator: exact runs no paths, so there is nothing for --shard to divide");
+    return dk_scope_status(run->scope);
+}
+
+static dkdg_status open_folder(dk_run *run, bool *resuming)
+{
+    dk_scope *scope = run->scope;
+    DK_NEW(scope, run->folder, 1);
+    DK_TRY(dk_folder_open(scope, run->options.folder, run->folder));
+    const char *const names[] = {"results.json", "moments.csv", DK_MANIFEST};
+    for (size_t i = 0; i < DK_COUNT(names); i++)
+        DK_TRY(dk_folder_check(scope, run->folder, names[i]));
+    *resuming = run->options.resume && dk_exists(dk_folder_path(scope, run->folder, DK_MANIFEST));
+    if (run->options.resume && !*resuming)
+        dk_tell(scope, DKDG_NOTE, "%s holds nothing to resume, so this starts from the beginning", run->folder->path);
+    if (!*resuming)
+        return DKDG_OK;
+    dk_manifest saved;
+    DK_TRY(dk_manifest_read(scope, run->folder, &saved));
+    const char *difference = dk_config_difference(scope, saved.config, run->manifest.config, false);
+    if (saved.shard.index != run->manifest.shard.index || saved.shard.count != run->manifest.shard.count)
+        difference = dk_format(scope, "the shard was %zu/%zu", saved.shard.index, saved.shard.count);
+    if (difference)
+        return dk_fail(scope, DKDG_ERROR_INPUT,
+                       "cannot resume %s, because the config has changed: %s. Undo that, or run "
+                       "without --resume",
+                       run->folder->path, difference);
+    run->folder->stale = false;
+    return DKDG_OK;
+}
+
+dkdg_status dk_run_open(dk_scope *scope, const dk_document *document, const dk_run_options *options, dk_run *run)
+{
+    *run = (dk_run){.scope = scope, .options = *options, .last_checkpoint = dk_now()};
+    if (options->shard.index >= options->shard.count || options->shard.count > 1000000)
+        return dk_fail(scope, DKDG_ERROR_INPUT,
+                       "there is no shard %zu/%zu: shards count from 0, and there are at most a million",
+                       options->shard.index, options->shard.count);
+    if (!options->folder && (options->resume || options->shard.count > 1))
+        return dk_fail(scope, DKDG_ERROR_INPUT, "resuming and shards need an output folder");
+    DK_TRY(dk_study_read(scope, document, &run->study));
+    run->manifest = (dk_manifest){run->study.resolved, options->shard};
+    run->identity = dk_run_identity(scope, &run->manifest);
+    run->cuda.local_rank = options->team ? options->team->local_rank : 0;
+    DK_NEW(scope, run->results, run->study.case_count);
+    DK_NEW(scope, run->result_scopes, run->study.case_count);
+    DK_NEW(scope, run->reference_keys, run->study.case_count);
+    bool resuming = false;
+    if (options->folder && !(options->team && options->team->rank))
+        DK_TRY(open_folder(run, &resuming));
+    run->options.resume = resuming;
+    return survey_cases(run, resuming);
+}
+
+static dkdg_status write_output(dk_run *run, const dk_node *results, bool finished)
+{
+    DK_SCOPE(work, run->scope);
+    DK_TRY(dk_save_manifest(work, run));
+    DK_TRY(write_results(work, run, results));
+    if (finished && run->manifest.shard.count == 1) {
+        DK_TRY(dk_plot_errors(work, run->folder, results));
+        DK_TRY(dk_plot_fields(work, run->folder, results));
+    }
+    dk_scope_close(work);
+    return DKDG_OK;
+}
+
+dkdg_status dk_run_cases(dk_run *run, dk_answer *answer)
+{
+    dkdg_status status = DKDG_OK;
+    for (size_t index = 0; index < run->study.case_count && status == DKDG_OK; index++) {
+        DK_SCOPE(work, run->scope);
+        dk_progress_case(work, index, run->study.case_count);
+        status = dk_run_case(work, run, index);
+        dk_scope_close(work);
+    }
+    if (status != DKDG_OK && status != DKDG_INTERRUPTED)
+        return status;
+    DK_GET(run->scope, answer->json, assemble_results(run->scope, run, status == DKDG_OK));
+    if (run->folder)
+        DK_TRY(write_output(run, answer->json, status == DKDG_OK));
+    dk_write_summary(&answer->text, answer->json);
+    if (status == DKDG_OK)
+        return dk_dismiss_team(run);
+    return dk_fail(run->scope, DKDG_INTERRUPTED, "interrupted%s",
+                   run->folder ? "; the state is saved, and --resume goes on from it" : "");
+}
+
+dkdg_status dk_run_study(dk_scope *scope, const dk_document *document, const dk_run_options *options, dk_answer *answer)
+{
+    dk_run run;
+    DK_TRY(dk_run_open(scope, document, options, &run));
+    if (!options->team || !options->team->rank)
+        return dk_run_cases(&run, answer);
+    DK_GET(scope, answer->json, dk_node_create(scope, DK_NULL));
+    return dk_follow_rank_zero(&run);
+}

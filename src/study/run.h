@@ -1,0 +1,62 @@
+/* A run of a whole study: its cases in turn, their saved states, and its output. */
+#pragma once
+
+#include "backend/module.h"
+#include "config/study.h"
+#include "store/checkpoint.h"
+#include "store/manifest.h"
+
+typedef struct {
+    const char *folder; /* NULL: write nothing */
+    bool resume;
+    dk_shard shard;
+    const dkdg_team *team; /* NULL: alone */
+} dk_run_options;
+
+/* What a command gives back. The tree belongs to the command's scope. */
+typedef struct {
+    dk_node *json;
+    dk_text text;
+} dk_answer;
+
+typedef struct dk_case dk_case;
+
+typedef struct {
+    dk_scope *scope;
+    dk_run_options options;
+    dk_study study;
+    dk_manifest manifest;
+    uint64_t identity;
+    dk_folder *folder; /* NULL if nothing is written */
+    bool manifest_saved;
+    dk_cuda cuda;
+
+    dk_node **results;        /* [case]: the latest, or NULL */
+    dk_scope **result_scopes; /* [case] */
+    uint64_t *reference_keys; /* [case]: equal for cases with the same particle system */
+    double last_checkpoint, last_results;
+
+    /* For a merge: fills a case's checkpoint from the shards, in place of the folder's own. */
+    dkdg_status (*gather)(void *context, dk_case *c);
+    void *gather_context;
+} dk_run;
+
+dkdg_status dk_run_study(dk_scope *scope, const dk_document *document, const dk_run_options *options,
+                         dk_answer *answer);
+dkdg_status dk_merge_shards(dk_scope *scope, const char *const *folders, size_t count, const char *out,
+                            dk_answer *answer);
+
+/* The two halves of dk_run_study. */
+dkdg_status dk_run_open(dk_scope *scope, const dk_document *document, const dk_run_options *options, dk_run *run);
+dkdg_status dk_run_cases(dk_run *run, dk_answer *answer);
+
+/* Takes note of a case's latest result, and rewrites results.json if that is due. */
+dkdg_status dk_run_update(dk_run *run, size_t index, const dk_node *result);
+/* A case's settings, with this process's share of the machine. */
+dkdg_status dk_run_settings(dk_scope *scope, const dk_run *run, size_t index, dk_settings *settings,
+                            dk_node **parameters);
+/* The paths [range[0], range[1]) of a shard. */
+void dk_shard_range(dk_shard shard, uint64_t paths, uint64_t range[2]);
+/* The paths that a case wants of one of its ensembles, over all shards. */
+uint64_t dk_wanted_paths(const dk_settings *settings, int ensemble);
+dkdg_status dk_mesh_hash(dk_scope *scope, const dk_settings *settings, uint64_t *hash);
