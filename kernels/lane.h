@@ -1,9 +1,9 @@
 /* The arithmetic that the kernels are written in.
  *
  * A `lane` holds one number of each of DK_WIDTH paths: a vector on the CPU, a scalar on the GPU and for the host's
- * single paths. A row of a tile is DK_LANES lanes. The including file sets DK_SINGLE (0 or 1) and DK_VECTOR_BYTES
- * (0, 16, 32 or 64). Compilers must not contract a*b + c: fused products are spelled out, so that they round alike
- * everywhere. */
+ * single paths. A row of a tile is DK_LANES lanes. The build sets DK_DEVICE for the GPU, DK_SINGLE (0 or 1) and
+ * DK_VECTOR_BYTES (0, 16, 32 or 64). Compilers must not contract a*b + c: fused products are spelled out, so that they
+ * round alike everywhere. */
 #pragma once
 
 #include "inline.h"

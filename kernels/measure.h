@@ -38,8 +38,10 @@ DK_INLINE void dk_inspect(const dk_program *program, const dk_probes *probes, co
     for (int t = 0; t < DK_LANES; t++) {
         double mass[DK_WIDTH] = {0}, negative_mass[DK_WIDTH] = {0};
         lane lowest = lane_splat((real)INFINITY);
+        DK_ROLLED
         for (size_t cell = first; cell < last; cell++) {
             lane negative = lane_splat(0), value = negative, least = lane_splat((real)INFINITY);
+            DK_ROLLED
             for (size_t q = 0; q < (size_t)probes->points; q++) {
                 value = lane_splat(0);
                 for (size_t i = 0; i < modes; i++) {

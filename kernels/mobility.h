@@ -7,12 +7,6 @@
 /* Rows taken at once, so that decoding an instruction is paid for by many paths. */
 enum { DK_MOBILITY_ROWS = DK_VECTOR_BYTES ? 8 : 1, DK_MOBILITY_LANES = DK_MOBILITY_ROWS * DK_LANES };
 
-#ifdef DK_DEVICE
-#define DK_RARE static __device__ __attribute__((noinline))
-#else
-#define DK_RARE DK_OUTLINE
-#endif
-
 DK_RARE double dk_apply_rare(const dk_instruction *instruction, double a, double b, double c)
 {
     return dk_apply(instruction, a, b, c);

@@ -52,6 +52,7 @@ DK_INLINE void dk_colour(dk_shape shape, const lane *block, size_t block_stride,
 DK_OUTLINE void dk_add_controls(const dk_program *program, const dk_tile *tile, const dk_tick *tick, const lane *z,
                                 size_t first, size_t last)
 {
+    DK_ROLLED
     for (size_t m = 0; m < program->controls; m++) {
         if (tick->step >= program->last_step[m])
             continue;
@@ -84,6 +85,7 @@ DK_INLINE void dk_tabulate_mobility(dk_shape shape, dk_noise_work *work, size_t 
     const size_t stride = dk_stride(work->tile);
     const real *basis = (const real *)work->noise->basis, *scale = (const real *)work->noise->scale;
     lane *out = work->tile->scratch;
+    DK_ROLLED
     for (size_t cell = first; cell < last; cell++)
         for (int q = 0; q < shape.points; q++, out += stride) {
             const lane *u = work->state + cell * (size_t)shape.modes * stride;
@@ -107,6 +109,7 @@ DK_INLINE void dk_colour_cells(dk_shape shape, bool fixed, bool tabulated, dk_no
     const real *scale = (const real *)work->noise->scale;
     for (int t = 0; t < DK_LANES; t++) {
         lane lowest = work->lowest[t];
+        DK_ROLLED
         for (size_t cell = first; cell < last; cell++) {
             lane registers[DK_FIXED_BLOCK];
             lane *block = fixed ? registers : work->tile->scratch + dk_mobility_rows(work->noise) * stride;
@@ -147,12 +150,13 @@ DK_INLINE void dk_noise_pass(dk_shape shape, bool fixed, const dk_program *progr
         work.lowest[t] = lane_splat((real)INFINITY);
 
     const size_t strip = dk_strip_cells(shape), fluxes = dk_cell_fluxes(shape);
+    DK_ROLLED
     for (size_t begin = first; begin < last; begin += strip) {
         const size_t end = last - begin < strip ? last : begin + strip;
         dk_draw(&generator, tile, work.flux, begin * fluxes / 4, (end * fluxes + 3) / 4);
         if (program->controls)
             dk_add_controls(program, tile, tick, work.flux, begin * fluxes, end * fluxes);
-        if (program->noise.mobility_length) {
+        if (program->noise.mobility_length && (!fixed || DK_FIXED_SHAPES_HAVE_MOBILITY)) {
             dk_tabulate_mobility(shape, &work, begin, end);
             dk_colour_cells(shape, fixed, true, &work, begin, end);
         } else {

@@ -64,6 +64,7 @@ DK_INLINE void dk_generator_start(dk_generator *generator, dk_counter counter)
 DK_OUTLINE void dk_draw(const dk_generator *generator, const dk_tile *tile, lane *rows, size_t first, size_t last)
 {
     const size_t stride = dk_stride(tile);
+    DK_ROLLED
     for (size_t begin = first; begin < last; begin += DK_DRAW_BLOCKS) {
         const size_t count = last - begin < DK_DRAW_BLOCKS ? last - begin : (size_t)DK_DRAW_BLOCKS;
         for (int g = 0; g < DK_DRAW_GROUPS; g++) {

@@ -18,7 +18,7 @@ DK_INLINE uint32_t dk_counter_last_word(const dk_counter *counter)
 
 #ifdef DK_DEVICE
 
-#include <curand_kernel.h>
+#include <curand_philox4x32_x.h>
 
 typedef dk_counter dk_philox;
 

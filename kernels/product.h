@@ -40,6 +40,7 @@ typedef lane dk_sums[DK_MAX_HEIGHT][DK_MAX_GROUP];
 DK_INLINE void dk_accumulate(int height, dk_sums sum, const dk_term *term, size_t strip, size_t stride, int offset)
 {
     const size_t end = term->start[strip + 1];
+    DK_ROLLED
     for (size_t e = term->start[strip]; e < end; e++) {
         const real *value = term->value + e * (size_t)height;
         const lane *x = term->source + term->column[e] * stride + offset;
@@ -54,6 +55,7 @@ DK_INLINE void dk_accumulate_bilinear(int height, dk_sums sum, const dk_term *te
                                       int offset, const lane *coefficients, const real *mean, size_t rows)
 {
     const size_t end = term->start[strip + 1];
+    DK_ROLLED
     for (size_t e = term->start[strip]; e < end; e++) {
         const real *value = term->value + e * (size_t)height;
         const lane *x = term->source + term->column[e] * stride + offset;
@@ -78,6 +80,7 @@ DK_INLINE void dk_sweep(int height, const dk_pass *pass, const dk_tile *tile)
     lane *target = dk_row(tile, pass->target);
     const bool forward = pass->kind == DK_PASS_FORWARD;
     const size_t move = forward ? 1 : SIZE_MAX;
+    DK_ROLLED
     for (size_t strip = forward ? 0 : count - 1; strip < count; strip += move)
         for (int offset = 0; offset < DK_LANES; offset += dk_group(height)) {
             const size_t at = strip * strip_stride + (size_t)offset;
@@ -101,6 +104,7 @@ DK_INLINE void dk_product(int height, const dk_pass *pass, const dk_tile *tile, 
     const lane *coefficients = dk_row(tile, pass->coefficients);
     lane *target = dk_row(tile, pass->target);
     const real gain = (real)pass->gain;
+    DK_ROLLED
     for (size_t strip = first; strip < last; strip++)
         for (int offset = 0; offset < DK_LANES; offset += dk_group(height)) {
             const size_t at = strip * (size_t)height * stride + (size_t)offset;
@@ -114,6 +118,7 @@ DK_INLINE void dk_product(int height, const dk_pass *pass, const dk_tile *tile, 
                                        DK_SINGLE ? mean + pass->mean : NULL, rows);
             DK_EACH_SUM (height)
                 sum[i][t] *= gain;
+            DK_ROLLED
             for (int k = 0; k < pass->addends; k++) {
                 const lane *addend = dk_row(tile, pass->addend[k]) + at;
                 const real weight = (real)pass->weight[k];
@@ -140,6 +145,7 @@ DK_OUTLINE void dk_upwind(const dk_pass *pass, const dk_tile *tile, const real *
     const size_t stride = dk_stride(tile);
     const dk_term velocity = dk_term_of(pass, 0, tile), traces = dk_term_of(pass, 1, tile);
     lane *target = dk_row(tile, pass->target);
+    DK_ROLLED
     for (size_t point = first; point < last; point++)
         for (int offset = 0; offset < DK_LANES; offset += dk_group(1)) {
             dk_sums v, left, right;

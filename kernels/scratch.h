@@ -13,21 +13,29 @@ DK_INLINE size_t dk_cell_fluxes(dk_shape shape)
 DK_INLINE size_t dk_strip_cells(dk_shape shape)
 {
     const size_t fluxes = dk_cell_fluxes(shape), least = fluxes % 2 ? 4 : fluxes % 4 ? 2 : 1;
-#ifdef DK_ON_GPU
+#ifdef DK_DEVICE
     return least;
 #else
     return least * ((32 + least * fluxes - 1) / (least * fluxes));
 #endif
 }
 
-DK_INLINE bool dk_same_shape(dk_shape shape, int dim, int modes, int flux_modes, int points)
-{
-    return shape.dim == dim && shape.modes == modes && shape.flux_modes == flux_modes && shape.points == points;
-}
+#define DK_SAME_SHAPE(shape, d, n, m, q)                                                                               \
+    ((shape).dim == (d) && (shape).modes == (n) && (shape).flux_modes == (m) && (shape).points == (q))
 
-DK_INLINE bool dk_shape_is_fixed(dk_shape shape)
+/* On a GPU the code for a mobility would cost every path registers, used or not, so only the general shape has it. */
+#ifdef DK_DEVICE
+enum { DK_FIXED_SHAPES_HAVE_MOBILITY = 0 };
+#else
+enum { DK_FIXED_SHAPES_HAVE_MOBILITY = 1 };
+#endif
+
+DK_INLINE bool dk_shape_is_fixed(const dk_noise *noise)
 {
-#define DK_MATCH(dim, modes, flux_modes, points, height) dk_same_shape(shape, dim, modes, flux_modes, points) ||
+    const dk_shape shape = noise->shape;
+    if (noise->mobility_length && !DK_FIXED_SHAPES_HAVE_MOBILITY)
+        return false;
+#define DK_MATCH(dim, modes, flux_modes, points, height) DK_SAME_SHAPE(shape, dim, modes, flux_modes, points) ||
     return DK_FIXED_SHAPES(DK_MATCH) false;
 #undef DK_MATCH
 }
@@ -41,5 +49,5 @@ DK_INLINE size_t dk_mobility_rows(const dk_noise *noise)
 DK_INLINE size_t dk_scratch_rows(const dk_noise *noise)
 {
     const size_t n = (size_t)noise->shape.flux_modes;
-    return dk_mobility_rows(noise) + (dk_shape_is_fixed(noise->shape) ? 0 : n * (n + 1) / 2);
+    return dk_mobility_rows(noise) + (dk_shape_is_fixed(noise) ? 0 : n * (n + 1) / 2);
 }

@@ -14,16 +14,23 @@ DK_INLINE dk_tick dk_tick_at(const dk_program *program, const dk_guide *guide, s
     return tick;
 }
 
-/* Any pass but the noise. Only sweeps ignore the range, since they cannot be divided. */
-DK_INLINE void dk_transfer_pass(int known_height, const dk_pass *pass, const dk_tile *tile, const real *mean,
-                                size_t first, size_t last)
+/* A product or an upwind pass, over part of its range. */
+DK_INLINE void dk_divisible_pass(int known_height, const dk_pass *pass, const dk_tile *tile, const real *mean,
+                                 size_t first, size_t last)
 {
-    if (pass->kind == DK_PASS_PRODUCT)
-        dk_product_pass(known_height, pass, tile, mean, first, last);
-    else if (pass->kind == DK_PASS_UPWIND)
+    if (pass->kind == DK_PASS_UPWIND)
         dk_upwind(pass, tile, mean, first, last);
     else
+        dk_product_pass(known_height, pass, tile, mean, first, last);
+}
+
+/* The whole of any pass but the noise. */
+DK_INLINE void dk_transfer_pass(int known_height, const dk_pass *pass, const dk_tile *tile, const real *mean)
+{
+    if (pass->kind == DK_PASS_FORWARD || pass->kind == DK_PASS_BACKWARD)
         dk_sweep_pass(known_height, pass, tile);
+    else
+        dk_divisible_pass(known_height, pass, tile, mean, 0, pass->count);
 }
 
 /* Steps [first, last). A fixed shape comes with its height, and a general one with 0. */
@@ -37,7 +44,7 @@ DK_INLINE void dk_advance(dk_shape shape, int height, const dk_program *program,
             if (pass->kind == DK_PASS_NOISE)
                 dk_noise_pass(shape, height != 0, program, pass, tile, &tick, 0, pass->count);
             else
-                dk_transfer_pass(height, pass, tile, tick.mean, 0, pass->count);
+                dk_transfer_pass(height, pass, tile, tick.mean);
         }
     }
 }

@@ -60,7 +60,7 @@ static dkdg_status place_matrix(const placer *p, const dk_pass *original, dk_pas
     return place_reals(p, &matrix->value, entries * (size_t)matrix->height);
 }
 
-static dkdg_status place_program(const placer *p, dk_program *program, size_t pass_count, const dk_pass **host_passes)
+static dkdg_status place_program(const placer *p, dk_program *program, size_t pass_count)
 {
     dk_noise *noise = &program->noise;
     const size_t points = (size_t)noise->shape.points, n = (size_t)noise->shape.flux_modes;
@@ -75,7 +75,7 @@ static dkdg_status place_program(const placer *p, dk_program *program, size_t pa
     for (size_t k = 0; k < pass_count; k++)
         for (int which = 0; which < 2; which++)
             DK_TRY(place_matrix(p, program->passes, passes, k, which));
-    *host_passes = program->passes = passes;
+    program->passes = passes;
     PLACE(p, program->passes, pass_count);
     return DKDG_OK;
 }
@@ -93,12 +93,11 @@ static dkdg_status place_probes(const placer *p, const dk_program *program, dk_p
     return DKDG_OK;
 }
 
-dkdg_status dk_place_job(dk_scope *scope, const dk_job *job, dk_upload upload, void *context, dk_job *placed,
-                         const dk_pass **passes)
+dkdg_status dk_place_job(dk_scope *scope, const dk_job *job, dk_upload upload, void *context, dk_job *placed)
 {
     const placer p = {scope, job->single, upload, context};
     *placed = *job;
-    DK_TRY(place_program(&p, &placed->program, job->check.first_pass + job->check.pass_count, passes));
+    DK_TRY(place_program(&p, &placed->program, job->check.first_pass + job->check.pass_count));
     DK_TRY(place_probes(&p, &job->program, &placed->probes));
     dk_statistics *statistics = &placed->statistics;
     PLACE(&p, statistics->centre, statistics->observables);

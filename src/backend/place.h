@@ -6,9 +6,8 @@
 /* Gives the address at which kernels will find these bytes. NULL stands for the host, where they already are. */
 typedef dkdg_status (*dk_upload)(void *context, const void *data, size_t bytes, const void **placed);
 
-/* `placed` is the job with every kernel's array moved. `passes` is a host copy of placed->program.passes. */
-dkdg_status dk_place_job(dk_scope *scope, const dk_job *job, dk_upload upload, void *context, dk_job *placed,
-                         const dk_pass **passes);
+/* `placed` is the job with every kernel's array moved. */
+dkdg_status dk_place_job(dk_scope *scope, const dk_job *job, dk_upload upload, void *context, dk_job *placed);
 
 void dk_narrow(size_t count, const double *from, float *to);
 

@@ -58,10 +58,9 @@ static dkdg_status open_engine(dk_scope *scope, const dk_job *job, dk_engine *en
     const size_t bytes_before = dk_scope_bytes(scope);
     const dk_vector_unit *unit = dk_vector_unit_chosen();
     const dk_program *program = &job->program;
-    const dk_pass *passes;
     cpu_engine *e;
     DK_NEW(scope, e, 1);
-    DK_TRY(dk_place_job(scope, job, NULL, NULL, &e->job, &passes));
+    DK_TRY(dk_place_job(scope, job, NULL, NULL, &e->job));
     e->kernels = unit->precision[job->single];
     e->threads = job->threads;
     e->tile_bytes = program->rows * ROW_BYTES;

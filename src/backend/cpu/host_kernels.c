@@ -6,7 +6,7 @@
 static void run_pass(const dk_pass *pass, double *rows)
 {
     const dk_tile tile = {.rows = rows, .stride = 1};
-    dk_transfer_pass(0, pass, &tile, NULL, 0, pass->count);
+    dk_transfer_pass(0, pass, &tile, NULL);
 }
 
 /* Strips go in the opposite order to the pass's own, which is what transposes a triangular solve. */

@@ -19,7 +19,7 @@ static void advance_shape(const dk_program *program, const dk_guide *guide, cons
                           size_t last)
 {
 #define FIXED(dim, modes, flux_modes, points, height)                                                                  \
-    if (dk_same_shape(program->noise.shape, dim, modes, flux_modes, points))                                           \
+    if (DK_SAME_SHAPE(program->noise.shape, dim, modes, flux_modes, points))                                           \
         dk_advance((dk_shape){dim, modes, flux_modes, points}, height, program, guide, tile, first, last);             \
     else
     DK_FIXED_SHAPES(FIXED)
