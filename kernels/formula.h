@@ -12,6 +12,7 @@ typedef enum {
     /* one operand */
     DK_OP_NEGATE,
     DK_OP_INTEGER_POWER,
+    DK_OP_FRACTIONAL_POWER,
     DK_OP_ABS,
     DK_OP_SIGN,
     DK_OP_FLOOR,
@@ -53,8 +54,8 @@ typedef enum {
 
 typedef struct {
     dk_op op;
-    int index; /* a variable's number, or an integer power */
-    double constant;
+    int index;       /* a variable's number, or an integer power */
+    double constant; /* a value, or a fractional power */
 } dk_instruction;
 
 DK_INLINE int dk_operand_count(dk_op op)
@@ -105,6 +106,7 @@ DK_INLINE double dk_apply(const dk_instruction *instruction, double a, double b,
     case DK_OP_EQUAL:         return a == b;
     case DK_OP_NOT_EQUAL:     return a != b;
     case DK_OP_IF:            return a != 0 ? b : c;
+    case DK_OP_FRACTIONAL_POWER: return pow(a, instruction->constant);
     case DK_OP_INTEGER_POWER: break;
     }
     // clang-format on

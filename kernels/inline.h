@@ -19,7 +19,7 @@
     defined(__SANITIZE_THREAD__)
 #define DK_UNROLL
 #else
-#define DK_UNROLL _Pragma("GCC unroll 24")
+#define DK_UNROLL _Pragma("GCC unroll 28")
 #endif
 
 /* nvcc unrolls even loops of unknown length, at a cost in registers that long loop bodies do not repay. */

@@ -15,10 +15,10 @@
 
 #if DK_SINGLE
 typedef float real;
-typedef int32_t real_bits;
+typedef uint32_t real_bits;
 #else
 typedef double real;
-typedef int64_t real_bits;
+typedef uint64_t real_bits;
 #endif
 
 #if DK_VECTOR_BYTES

@@ -2,9 +2,9 @@
 #pragma once
 
 typedef real lane;
+typedef real_bits lane_bits;
 typedef float floats;
 typedef int32_t words;
-typedef uint32_t unsigned_words;
 
 enum { DK_WIDTH = 1, DK_LANES = 1, DK_REGISTERS = 32, DK_FLOATS = 1 };
 

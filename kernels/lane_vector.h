@@ -8,7 +8,6 @@ typedef real lane __attribute__((vector_size(DK_VECTOR_BYTES)));
 typedef real_bits lane_bits __attribute__((vector_size(DK_VECTOR_BYTES)));
 typedef float floats __attribute__((vector_size(DK_VECTOR_BYTES)));
 typedef int32_t words __attribute__((vector_size(DK_VECTOR_BYTES)));
-typedef uint32_t unsigned_words __attribute__((vector_size(DK_VECTOR_BYTES)));
 typedef uint64_t wide_words __attribute__((vector_size(DK_VECTOR_BYTES)));
 
 enum { DK_WIDTH = DK_VECTOR_BYTES / sizeof(real), DK_LANES = 128 / DK_VECTOR_BYTES, DK_FLOATS = DK_VECTOR_BYTES / 4 };

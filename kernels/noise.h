@@ -32,22 +32,6 @@ DK_INLINE void dk_block_add(int entries, const real *weight, lane density, bool 
             first ? density * weight[e] : lane_axpy(weight[e], density, block[(size_t)e * stride]);
 }
 
-/* z = R z for each component. Going upwards lets it work in place. */
-DK_INLINE void dk_colour(dk_shape shape, const lane *block, size_t block_stride, lane *z, size_t stride)
-{
-    DK_UNROLL
-    for (int c = 0; c < shape.dim; c++, z += (size_t)shape.flux_modes * stride) {
-        DK_UNROLL
-        for (int i = shape.flux_modes - 1; i >= 0; i--) {
-            lane sum = block[dk_packed(i, 0) * block_stride] * z[0];
-            DK_UNROLL
-            for (int j = 1; j <= i; j++)
-                sum = lane_fma(block[dk_packed(i, j) * block_stride], z[(size_t)j * stride], sum);
-            z[(size_t)i * stride] = sum;
-        }
-    }
-}
-
 /* Y += weights . Z, over flux rows [first, last) */
 DK_OUTLINE void dk_add_controls(const dk_program *program, const dk_tile *tile, const dk_tick *tick, const lane *z,
                                 size_t first, size_t last)
@@ -107,6 +91,7 @@ DK_INLINE void dk_colour_cells(dk_shape shape, bool fixed, bool tabulated, dk_no
     const size_t modes = (size_t)shape.modes, entries = dk_packed(shape.flux_modes, 0);
     const real *basis = (const real *)work->noise->basis, *weight = (const real *)work->noise->weight;
     const real *scale = (const real *)work->noise->scale;
+    lane *flux = work->flux;
     for (int t = 0; t < DK_LANES; t++) {
         lane lowest = work->lowest[t];
         DK_ROLLED
@@ -127,7 +112,10 @@ DK_INLINE void dk_colour_cells(dk_shape shape, bool fixed, bool tabulated, dk_no
                 dk_block_add((int)entries, weight + q * entries, lane_positive(density), q == 0, block, block_stride);
             }
             dk_cholesky(shape.flux_modes, block, block_stride);
-            dk_colour(shape, block, block_stride, work->flux + cell * dk_cell_fluxes(shape) * stride + t, stride);
+            DK_UNROLL
+            for (size_t row = 0; row < dk_cell_fluxes(shape); row += (size_t)shape.flux_modes)
+                dk_apply_factor(shape.flux_modes, block, block_stride,
+                                flux + (cell * dk_cell_fluxes(shape) + row) * stride + t, stride);
         }
         work->lowest[t] = lowest;
     }

@@ -18,13 +18,22 @@ typedef struct {
     const uint32_t *column, *factor;
     const real *value;
     const lane *source;
+    size_t entries, lead; /* `lead` goes from the entry in use to one soon needed, modulo 2^64; 0 if all is in cache */
 } dk_term;
 
 DK_INLINE dk_term dk_term_of(const dk_pass *pass, int which, const dk_tile *tile)
 {
     const dk_strips *matrix = &pass->matrix[which];
-    const dk_term term = {matrix->start, matrix->column, matrix->factor, (const real *)matrix->value,
-                          dk_row(tile, pass->source[which])};
+    const bool in_cache = pass->count * (size_t)pass->height <= 2048;
+    const dk_term term = {matrix->start,
+                          matrix->column,
+                          matrix->factor,
+                          (const real *)matrix->value,
+                          dk_row(tile, pass->source[which]),
+                          DK_VECTOR_BYTES && matrix->start ? matrix->start[matrix->strips] : 0,
+                          !DK_VECTOR_BYTES || in_cache     ? 0
+                          : pass->kind == DK_PASS_BACKWARD ? (size_t)0 - 96
+                                                           : 32};
     return term;
 }
 
@@ -36,6 +45,34 @@ typedef lane dk_sums[DK_MAX_HEIGHT][DK_MAX_GROUP];
         DK_UNROLL                                                                                                      \
     for (int i = 0; i < (height); i++)
 
+/* sum += value x'. The inner loop's operands stay in registers, so it runs over whichever are fewer. */
+DK_INLINE void dk_add_column(int height, dk_sums sum, const real *value, const lane *x)
+{
+    const int group = dk_group(height);
+    DK_UNROLL
+    for (int k = 0; k < height * group; k++) {
+        const int i = height < group ? k % height : k / group, t = height < group ? k / height : k % group;
+        sum[i][t] = lane_axpy(value[i], x[t], sum[i][t]);
+    }
+}
+
+/* A large factor comes from main memory, backwards half the time, and names its rows in no order that a CPU can guess.
+ */
+DK_INLINE void dk_fetch_ahead(int height, const dk_term *term, size_t entry, size_t stride)
+{
+#if DK_VECTOR_BYTES
+    const size_t near = entry + term->lead, far = entry + 4 * term->lead;
+    if (far >= term->entries)
+        return;
+    const char *row = (const char *)(term->source + term->column[near] * stride);
+    __builtin_prefetch(row);
+    __builtin_prefetch(row + 64);
+    __builtin_prefetch(term->value + far * (size_t)height);
+#else
+    (void)height, (void)term, (void)entry, (void)stride;
+#endif
+}
+
 /* sum += strip of the matrix times its source, for the group of lanes that starts at `offset` */
 DK_INLINE void dk_accumulate(int height, dk_sums sum, const dk_term *term, size_t strip, size_t stride, int offset)
 {
@@ -44,8 +81,9 @@ DK_INLINE void dk_accumulate(int height, dk_sums sum, const dk_term *term, size_
     for (size_t e = term->start[strip]; e < end; e++) {
         const real *value = term->value + e * (size_t)height;
         const lane *x = term->source + term->column[e] * stride + offset;
-        DK_EACH_SUM (height)
-            sum[i][t] = lane_axpy(value[i], x[t], sum[i][t]);
+        if (term->lead && !offset)
+            dk_fetch_ahead(height, term, e, stride);
+        dk_add_column(height, sum, value, x);
     }
 }
 
@@ -60,15 +98,13 @@ DK_INLINE void dk_accumulate_bilinear(int height, dk_sums sum, const dk_term *te
         const real *value = term->value + e * (size_t)height;
         const lane *x = term->source + term->column[e] * stride + offset;
         const lane *c = coefficients + term->factor[e] * stride + offset;
+        lane product[DK_MAX_GROUP];
         DK_UNROLL
-        for (int t = 0; t < dk_group(height); t++) {
-            const lane product =
-                DK_SINGLE ? lane_axpy(mean[term->column[e]], c[t], (c[t] + mean[rows + term->factor[e]]) * x[t])
-                          : c[t] * x[t];
-            DK_UNROLL
-            for (int i = 0; i < height; i++)
-                sum[i][t] = lane_axpy(value[i], product, sum[i][t]);
-        }
+        for (int t = 0; t < dk_group(height); t++)
+            product[t] = DK_SINGLE
+                             ? lane_axpy(mean[term->column[e]], c[t], (c[t] + mean[rows + term->factor[e]]) * x[t])
+                             : c[t] * x[t];
+        dk_add_column(height, sum, value, product);
     }
 }
 

@@ -43,15 +43,6 @@ double dk_invert(size_t n, double *a)
     return determinant;
 }
 
-double dk_max_abs(size_t n, const double *x)
-{
-    double largest = 0;
-    for (size_t i = 0; i < n; i++)
-        if (fabs(x[i]) > largest || isnan(x[i]))
-            largest = fabs(x[i]);
-    return largest;
-}
-
 /* The output function of Vigna's SplitMix64. */
 double dk_scrambled(size_t index)
 {

@@ -1,6 +1,7 @@
 /* Small dense linear algebra, row-major. */
 #pragma once
 
+#include <math.h>
 #include <stdbool.h>
 #include <stddef.h>
 
@@ -52,6 +53,16 @@ static inline void dk_scale(size_t n, double a, double *x)
 }
 
 /* NaN if any entry is. */
-double dk_max_abs(size_t n, const double *x);
+static inline double dk_max_abs(size_t n, const double *x)
+{
+    double largest = 0;
+    bool any_nan = false;
+    for (size_t i = 0; i < n; i++) {
+        largest = fabs(x[i]) > largest ? fabs(x[i]) : largest;
+        any_nan |= isnan(x[i]);
+    }
+    return any_nan ? NAN : largest;
+}
+
 /* A fixed, well-scrambled number in (0, 1) for each index: for probe vectors, not for Monte Carlo. */
 double dk_scrambled(size_t index);

@@ -9,6 +9,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/resource.h>
 #include <time.h>
 #include <unistd.h>
@@ -62,6 +63,13 @@ size_t dk_memory_limit(void)
     return (size_t)fmin(limit, control_group_limit("memory.max"));
 }
 
+void dk_prefer_huge_pages(void *data, size_t bytes)
+{
+    const size_t page = (size_t)2 << 20, skipped = (page - (uintptr_t)data % page) % page;
+    if (bytes >= skipped + page)
+        madvise((char *)data + skipped, (bytes - skipped) / page * page, MADV_HUGEPAGE);
+}
+
 size_t dk_usable_cores(void)
 {
     cpu_set_t mask;
@@ -82,14 +90,19 @@ size_t dk_shared_cores(size_t processes)
 typedef struct {
     dk_task task;
     void *context;
-    size_t items;
+    size_t items, threads;
     atomic_size_t next_item, next_worker;
 } queue;
 
+/* Threads take runs of items, shorter towards the end. Neighbouring items are often neighbours in memory, and a core
+ * prefetching into what another is writing slows both. */
 static void work(queue *q, size_t worker)
 {
-    for (size_t item; (item = atomic_fetch_add(&q->next_item, 1)) < q->items;)
-        q->task(q->context, item, worker);
+    for (size_t seen; (seen = atomic_load(&q->next_item)) < q->items;) {
+        const size_t count = 1 + (q->items - seen) / (4 * q->threads), first = atomic_fetch_add(&q->next_item, count);
+        for (size_t item = first; item < DK_MIN(first + count, q->items); item++)
+            q->task(q->context, item, worker);
+    }
 }
 
 static void *help(void *argument)
@@ -101,7 +114,7 @@ static void *help(void *argument)
 
 void dk_parallel_for(size_t threads, size_t items, dk_task task, void *context)
 {
-    queue q = {.task = task, .context = context, .items = items};
+    queue q = {.task = task, .context = context, .items = items, .threads = DK_MAX(threads, 1)};
     pthread_t helpers[DK_MAX_THREADS];
     size_t started = 0;
     threads = DK_MIN(threads, items);

@@ -9,6 +9,8 @@ enum { DK_MAX_THREADS = 1024 };
 double dk_now(void);
 /* Bytes: the least of physical memory, the control group's limit and the address-space limit. */
 size_t dk_memory_limit(void);
+/* A hint, for memory that will be swept again and again. */
+void dk_prefer_huge_pages(void *data, size_t bytes);
 /* The least of the affinity mask, the control group's quota and OMP_NUM_THREADS. */
 size_t dk_usable_cores(void);
 

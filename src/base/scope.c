@@ -174,6 +174,8 @@ void *dk_allocate_aligned(dk_scope *scope, size_t count, size_t size)
     if (!within_limit(scope, (double)count * (double)size))
         return NULL;
     char *data = dk_allocate(scope, count * size + ALIGNMENT, 1);
+    if (data)
+        dk_prefer_huge_pages(data, count * size);
     return data ? data + (ALIGNMENT - (uintptr_t)data % ALIGNMENT) : NULL;
 }
 

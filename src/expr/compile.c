@@ -71,7 +71,7 @@ static dkdg_status emit_constant(parser *p, double value)
     return append(p, (dk_instruction){.op = DK_OP_CONSTANT, .constant = value});
 }
 
-/* Folds constants, and turns small whole powers into products. */
+/* Folds constants, and gives constant powers their own, faster instructions. */
 static dkdg_status emit(parser *p, dk_op op)
 {
     const int count = dk_operand_count(op);
@@ -87,6 +87,9 @@ static dkdg_status emit(parser *p, dk_op op)
     if (op == DK_OP_POWER && constants && operand[1] >= 1 && operand[1] <= 16 && operand[1] == floor(operand[1])) {
         p->length--;
         instruction = (dk_instruction){.op = DK_OP_INTEGER_POWER, .index = (int)operand[1]};
+    } else if (op == DK_OP_POWER && constants && operand[1] != floor(operand[1])) {
+        p->length--;
+        instruction = (dk_instruction){.op = DK_OP_FRACTIONAL_POWER, .constant = operand[1]};
     }
     return append(p, instruction);
 }

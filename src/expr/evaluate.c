@@ -85,6 +85,7 @@ static double partial(const dk_instruction *instruction, int which, double a, do
     case DK_OP_MIN:
     case DK_OP_MAX:      return (f == a) == !which;
     case DK_OP_IF:       return which == (a != 0 ? 1 : 2);
+    case DK_OP_FRACTIONAL_POWER: return instruction->constant * pow(a, instruction->constant - 1);
     case DK_OP_INTEGER_POWER: break;
     default:             return 0;
     }

@@ -79,13 +79,9 @@ static void weigh(const dk_history *h, const double *densities, double *weights)
         dk_cholesky(n, h->block, 1);
         for (size_t m = 0; m < h->controls; m++) {
             double *g = weights + m * h->walker.program->flux_rows + cell * dk_cell_fluxes(noise->shape);
+            dk_scale(dk_cell_fluxes(noise->shape), root_particles, g);
             for (int c = 0; c < noise->shape.dim; c++, g += n)
-                for (int j = 0; j < n; j++) {
-                    double sum = 0;
-                    for (int i = j; i < n; i++)
-                        sum += h->block[dk_packed(i, j)] * g[i];
-                    g[j] = root_particles * sum;
-                }
+                dk_apply_transposed_factor(n, h->block, g);
         }
     }
 }

@@ -99,8 +99,8 @@ dkdg_status dk_operators_build(dk_scope *scope, const dk_problem *problem, const
     DK_NEW(work, constant, space->dofs);
     for (size_t cell = 0; cell < problem->mesh.cells; cell++)
         constant[cell * space->modes] = space->root_volume[cell];
-    /* What is dropped adds up over the steps, and is held to about 1e-11 over the whole run. */
-    const double negligible = (options->precise ? 1e-14 : 4e-12) / fmax((double)options->steps, 400);
+    /* What is dropped adds up over the steps, and is held to about 1e-10 over the whole run. */
+    const double negligible = (options->precise ? 1e-14 : 4e-11) / fmax((double)options->steps, 400);
     const dk_system system = {.settings = settings,
                               .matrix = &k,
                               .symmetric = !dk_has_potential(settings),

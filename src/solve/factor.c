@@ -15,6 +15,9 @@ typedef struct {
     size_t heap_size;
     double *inverses; /* [strip][height][height]: D^-1, transposed */
     dk_strip_builder lower, upper;
+    dk_scope *work;
+    int8_t *exponents; /* [upper entry]: its values are below 2 to this power */
+    double unnoticed;  /* an update this small changes nothing that is kept */
 } elimination;
 
 static void touch(elimination *e, uint32_t block)
@@ -46,9 +49,15 @@ static inline size_t take(elimination *e, size_t h, double *columns)
     return least;
 }
 
+static int8_t exponent_of(double size)
+{
+    return (int8_t)(size > 0x1p-120 ? (size < 0x1p120 ? ilogb(size) + 1 : 127) : -120);
+}
+
 static void scatter(elimination *e, const dk_matrix *k)
 {
     const size_t h = e->height, row = e->strip * h / k->height, top = e->strip * h % k->height;
+    e->unnoticed = e->negligible / 16 * fabs(dk_matrix_block(k, row, row)[top * k->width + top]);
     for (size_t b = k->start[row]; b < k->start[row + 1]; b++)
         for (size_t j = 0; j < k->width; j++) {
             const size_t column = k->column[b] * k->width + j;
@@ -70,7 +79,11 @@ DK_INLINE dkdg_status eliminate_left(size_t h, elimination *e)
             DK_TRY(dk_strips_add(&e->lower, above * h + j, multiplier + j * h, e->negligible));
         if (e->lower.entries == entries)
             continue;
+        /* Most updates are products of two small numbers, and skipping them is most of the speed. */
+        const int8_t least = exponent_of(e->unnoticed / dk_max_abs(h * h, w));
         for (size_t u = e->upper.start[above] + h, end = e->upper.start[above + 1]; u < end; u++) {
+            if (e->exponents[u] < least)
+                continue;
             const size_t column = e->upper.column[u];
             double sum[DK_MAX_HEIGHT];
             if (!e->present[column / h])
@@ -105,6 +118,9 @@ static dkdg_status finish_strip(dk_scope *scope, elimination *e)
             DK_TRY(dk_strips_add(&e->upper, block * h + j, values, e->negligible));
         }
     }
+    DK_RESERVE(e->work, e->exponents, e->upper.entries);
+    for (size_t u = e->upper.start[e->strip]; u < e->upper.entries; u++)
+        e->exponents[u] = exponent_of(dk_max_abs(h, e->upper.value + u * h));
     dk_strips_next(&e->upper);
     return DKDG_OK;
 }
@@ -114,7 +130,7 @@ dkdg_status dk_factor_build(dk_scope *scope, const dk_matrix *k, double negligib
     const size_t h = (size_t)dk_strip_height(k->height), strips = dk_matrix_rows(k) / h;
     DK_SCOPE(home, scope);
     DK_SCOPE(work, home);
-    elimination e = {.height = h, .negligible = negligible};
+    elimination e = {.height = h, .negligible = negligible, .work = work};
     DK_NEW(work, e.row, strips * h * h);
     DK_NEW(work, e.present, strips);
     DK_NEW(work, e.heap, strips);
