@@ -1,4 +1,4 @@
-cmake_minimum_required(VERSION 3.18)
+cmake_minimum_required(VERSION 3.20)
 project(dkdg VERSION 0.1.0 LANGUAGES C DESCRIPTION "Ensembles of the Dean-Kawasaki equation, on CPU and GPU")
 
 option(DKDG_CUDA "Build the CUDA module if nvcc is found" ON)

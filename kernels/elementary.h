@@ -1,4 +1,4 @@
-/* exp and log on whole lanes, to a few units in the last place. The C library's take one path at a time. */
+/* exp, log and tanh on whole lanes, to a few units in the last place. The C library's take one path at a time. */
 #pragma once
 
 #include "lane.h"
@@ -65,7 +65,13 @@ DK_INLINE lane lane_log(lane x)
     return lane_if_less(zero, x, lane_axpy((real)M_LN2, n, s * sum), outside);
 }
 
+/* Near zero the closed form cancels, and the series takes over. */
 DK_INLINE lane lane_tanh(lane x)
 {
-    return 1 - 2 / (lane_exp(x + x) + 1);
+    const lane square = x * x;
+    const lane series =
+        (((square * (real)(62.0 / 2835) - (real)(17.0 / 315)) * square + (real)(2.0 / 15)) * square - (real)(1.0 / 3)) *
+        square;
+    return lane_if_less(square, lane_splat(DK_SINGLE ? (real)0.09 : (real)0.0016), lane_fma(x, series, x),
+                        1 - 2 / (lane_exp(x + x) + 1));
 }

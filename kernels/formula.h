@@ -63,6 +63,14 @@ DK_INLINE int dk_operand_count(dk_op op)
     return (op >= DK_OP_NEGATE) + (op >= DK_OP_ADD) + (op >= DK_OP_IF);
 }
 
+DK_INLINE double dk_whole_power(double a, int exponent)
+{
+    double power = exponent ? a : 1;
+    for (int i = 1; i < exponent; i++)
+        power *= a;
+    return power;
+}
+
 /* Operands that the instruction does not take are ignored. */
 DK_INLINE double dk_apply(const dk_instruction *instruction, double a, double b, double c)
 {
@@ -110,8 +118,5 @@ DK_INLINE double dk_apply(const dk_instruction *instruction, double a, double b,
     case DK_OP_INTEGER_POWER: break;
     }
     // clang-format on
-    double power = a;
-    for (int i = 1; i < instruction->index; i++)
-        power *= a;
-    return power;
+    return dk_whole_power(a, instruction->index);
 }

@@ -156,7 +156,7 @@ dk_estimate dk_estimate_moment(const dk_layout *layout, const double *record, do
 {
     const size_t index = index_of_moment(layout, moment), feature = feature_of(layout, index);
     if (layout->sample_centred)
-        return (dk_estimate){central_moment(layout, record, index),
+        return (dk_estimate){paths > 1 ? central_moment(layout, record, index) : NAN,
                              sqrt(central_variance(layout, record, paths, index))};
     return (dk_estimate){raw_moment(layout, record, index),
                          sqrt(covariance_of(layout, record, paths, feature, feature))};

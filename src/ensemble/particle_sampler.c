@@ -100,13 +100,16 @@ static dkdg_status read_out(void *state, dk_reading what, size_t index, double *
     return DKDG_OK;
 }
 
-/* Fluctuations are taken about one extra path, which is close enough to the mean that nothing cancels. */
+/* Fluctuations are taken about one extra path of a thinned system, which is close enough to the mean that nothing
+ * cancels. */
 static dkdg_status find_origin(dk_scope *scope, particle_engine *e, dk_layout *layout)
 {
     const dk_meter meter = {.scope = scope, .started = dk_now(), .total = 1};
     DK_NEW(scope, layout->origin, layout->statistics.observables);
-    if (layout->statistics.observables)
-        DK_TRY(simulate_batch(e, PILOT_PATH, 1, &meter));
+    const dk_particle_system whole = e->system;
+    DK_TRY(dk_particle_system_thin(scope, &whole, &e->system));
+    DK_TRY(simulate_batch(e, PILOT_PATH, 1, &meter));
+    e->system = whole;
     for (size_t m = 0; m < layout->statistics.observables; m++)
         layout->origin[m] = e->tally[(DK_TALLY_VALUES + m) * e->sampler->capacity];
     layout->statistics.centre = layout->origin;

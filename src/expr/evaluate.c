@@ -3,7 +3,7 @@
 #include <string.h>
 
 /* Points taken at once, to spread the cost of decoding. */
-enum { BATCH = 16 };
+enum { BATCH = 32 };
 typedef double column[BATCH];
 
 bool dk_op_is_switch(dk_op op)
@@ -28,6 +28,7 @@ static void step(const dk_instruction *instruction, size_t count, const dk_point
     case DK_OP_ADD:      EACH_POINT(a[i] + b[i]);
     case DK_OP_SUBTRACT: EACH_POINT(a[i] - b[i]);
     case DK_OP_MULTIPLY: EACH_POINT(a[i] * b[i]);
+    case DK_OP_INTEGER_POWER: EACH_POINT(dk_whole_power(a[i], instruction->index));
     default:             EACH_POINT(dk_apply(instruction, a[i], b[i], c[i]));
     }
     // clang-format on
@@ -75,9 +76,6 @@ static double partial(const dk_instruction *instruction, int which, double a, do
     case DK_OP_COSH:     return sinh(a);
     case DK_OP_TANH:     return 1 - f * f;
     case DK_OP_ERF:      return M_2_SQRTPI * exp(-a * a);
-    case DK_OP_ADD:      return 1;
-    case DK_OP_SUBTRACT: return which ? -1 : 1;
-    case DK_OP_MULTIPLY: return which ? a : b;
     case DK_OP_DIVIDE:   return which ? -f / b : 1 / b;
     case DK_OP_POWER:    return which ? (f == 0 ? 0 : f * log(a)) : (b == 0 ? 0 : b * pow(a, b - 1));
     case DK_OP_ATAN2:    return (which ? -a : b) / (a * a + b * b);
@@ -86,41 +84,59 @@ static double partial(const dk_instruction *instruction, int which, double a, do
     case DK_OP_MAX:      return (f == a) == !which;
     case DK_OP_IF:       return which == (a != 0 ? 1 : 2);
     case DK_OP_FRACTIONAL_POWER: return instruction->constant * pow(a, instruction->constant - 1);
-    case DK_OP_INTEGER_POWER: break;
     default:             return 0;
     }
     // clang-format on
-    double slope = instruction->index;
-    for (int i = 1; i < instruction->index; i++)
-        slope *= a;
-    return slope;
 }
 
-/* Forward-mode differentiation. A factor that is exactly zero wins over an infinite one, so that the branch which an
- * `if` does not take, and the root of |x|^2 at the origin, do no harm. */
+/* The chain rule, for operands laid out as in step(); `a` is the first as it was. A factor that is exactly zero wins
+ * over an infinite one, so that the branch which an `if` does not take, and the root of |x|^2 at 0, do no harm. */
+static void chain(const dk_instruction *instruction, size_t count, const double *a, column *value, column *slope)
+{
+    const int operands = dk_operand_count(instruction->op);
+    for (size_t i = 0; i < count; i++) {
+        double sum = 0;
+        for (int which = 0; which < operands; which++) {
+            const double outer =
+                slope[which][i] == 0 ? 0 : partial(instruction, which, a[i], value[operands > 1][i], value[0][i]);
+            sum += outer == 0 ? 0 : outer * slope[which][i];
+        }
+        slope[0][i] = sum;
+    }
+}
+
+/* Polynomials, which most potentials are, take the short ways. */
+static void differentiate(const dk_instruction *instruction, int axis, size_t count, const dk_point *points,
+                          column *value, column *slope)
+{
+    double *a = slope[0];
+    column before;
+    // clang-format off
+    switch (instruction->op) {
+    case DK_OP_CONSTANT: EACH_POINT(0);
+    case DK_OP_VARIABLE: EACH_POINT(instruction->index == axis);
+    case DK_OP_ADD:      EACH_POINT(a[i] + slope[1][i]);
+    case DK_OP_SUBTRACT: EACH_POINT(a[i] - slope[1][i]);
+    case DK_OP_MULTIPLY: EACH_POINT(a[i] * value[1][i] + value[0][i] * slope[1][i]);
+    case DK_OP_INTEGER_POWER: EACH_POINT(instruction->index * dk_whole_power(value[0][i], instruction->index - 1) * a[i]);
+    default:
+        memcpy(before, value[0], count * sizeof *before);
+        step(instruction, count, points, value);
+        chain(instruction, count, before, value, slope);
+        return;
+    }
+    // clang-format on
+    step(instruction, count, points, value);
+}
+
 void dk_expr_derivative(const dk_expr *expr, int axis, size_t count, const dk_point *points, double *slopes)
 {
-    column value[DK_EXPR_MAX_DEPTH], slope[DK_EXPR_MAX_DEPTH], before;
+    column value[DK_EXPR_MAX_DEPTH], slope[DK_EXPR_MAX_DEPTH];
     for (size_t first = 0; first < count; first += BATCH) {
         const size_t n = DK_MIN(count - first, (size_t)BATCH);
         for (int k = 0, top = -1; k < expr->length; k++) {
-            const dk_instruction *instruction = &expr->code[k];
-            const int operands = dk_operand_count(instruction->op);
-            top += 1 - operands;
-            if (operands)
-                memcpy(before, value[top], n * sizeof *before);
-            step(instruction, n, points + first, value + top);
-            for (size_t i = 0; i < n; i++) {
-                double sum = instruction->op == DK_OP_VARIABLE && instruction->index == axis;
-                for (int which = 0; which < operands; which++) {
-                    if (slope[top + which][i] == 0)
-                        continue;
-                    const double outer =
-                        partial(instruction, which, before[i], value[top + (operands > 1)][i], value[top][i]);
-                    sum += outer == 0 ? 0 : outer * slope[top + which][i];
-                }
-                slope[top][i] = sum;
-            }
+            top += 1 - dk_operand_count(expr->code[k].op);
+            differentiate(&expr->code[k], axis, n, points + first, value + top, slope + top);
         }
         memcpy(slopes + first, slope[0], n * sizeof *slopes);
     }

@@ -18,10 +18,28 @@ typedef struct {
     dk_point u; /* in the cube; outer axes hold their current values */
 } patch;
 
+/* Gauss-Radau, with its fixed node just inside one end, where a function may jump. */
+static dk_line_rule radau(int count, bool at_start)
+{
+    dk_line_rule rule = dk_gauss(count - 1, 1);
+    double rest = 1;
+    for (int q = 0; q < count - 1; q++) {
+        rule.w[q] /= 2 * (1 - rule.x[q]);
+        rest -= rule.w[q];
+    }
+    rule.x[rule.count] = 1 - 1e-12;
+    rule.w[rule.count++] = rest;
+    for (int q = 0; at_start && q < count; q++)
+        rule.x[q] = 1 - rule.x[q];
+    return rule;
+}
+
 void dk_integrator_init(dk_integrator *integrator, int dim, bool simplex, int nodes)
 {
     static const int extra[3][DK_RULE_LADDER] = {{8, 10, 12, 16, 22}, {2, 3, 5, 8, 14}, {1, 2, 4, 6, 10}};
     *integrator = (dk_integrator){.dim = dim, .simplex = simplex, .nodes = dk_gauss(nodes, 0)};
+    for (int fine = 0; fine < 2; fine++)
+        integrator->radau[fine] = radau(nodes + extra[dim - 1][1 + fine], fine);
     for (int k = 0; k < DK_RULE_LADDER; k++) {
         const dk_line_rule rule = integrator->ladder[k] = dk_gauss(nodes + extra[dim - 1][k], 0);
         for (int q = 0; q < rule.count; q++) {
@@ -117,11 +135,11 @@ typedef struct {
 } piece;
 
 /* weights += factor times one rule's result on the piece. Returns the inner integrals' error. */
-static double add_rule(patch *p, int axis, int rung, const piece *part, double factor, double *weights)
+static double add_rule(patch *p, int axis, int fine, const piece *part, double factor, double *weights)
 {
-    const dk_line_rule *rule = &p->rules->ladder[rung];
-    const size_t inner = weights_from(p, axis + 1);
     const bool last = axis == p->rules->dim - 1;
+    const dk_line_rule *rule = last ? &p->rules->ladder[1 + fine] : &p->rules->radau[fine];
+    const size_t inner = weights_from(p, axis + 1);
     double values[DK_MAX_GAUSS * 2], lagrange[DK_MAX_NODES], error = 0;
     if (last)
         sample_line(p, rule, part->from, part->length, values);
@@ -137,7 +155,7 @@ static double add_rule(patch *p, int axis, int rung, const piece *part, double f
     return error;
 }
 
-enum { COARSE_RUNG = 1, FINE_RUNG = 2 };
+enum { COARSE, FINE };
 
 static double add_piece(patch *p, int axis, piece *part, double *weights)
 {
@@ -145,8 +163,8 @@ static double add_piece(patch *p, int axis, piece *part, double *weights)
     double coarse[DK_MAX_WEIGHTS], fine[DK_MAX_WEIGHTS];
     memset(coarse, 0, count * sizeof *coarse);
     memset(fine, 0, count * sizeof *fine);
-    add_rule(p, axis, COARSE_RUNG, part, 1, coarse);
-    const double inner_error = add_rule(p, axis, FINE_RUNG, part, 1, fine);
+    add_rule(p, axis, COARSE, part, 1, coarse);
+    const double inner_error = add_rule(p, axis, FINE, part, 1, fine);
     part->error = distance_between(count, coarse, fine);
     dk_axpy(count, 1, fine, weights);
     return inner_error;
@@ -179,7 +197,7 @@ static double nested(patch *p, int axis, double *weights)
         }
         if (!(error > goal[dim - 1] * p->size) || splits == most_splits[dim - 1])
             return error + fmax(inner_error, 0);
-        inner_error -= add_rule(p, axis, FINE_RUNG, worst, -1, weights);
+        inner_error -= add_rule(p, axis, FINE, worst, -1, weights);
         worst->length /= 2;
         pieces[count] = (piece){worst->from + worst->length, worst->length, 0};
         inner_error += add_piece(p, axis, worst, weights) + add_piece(p, axis, &pieces[count], weights);

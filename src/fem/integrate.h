@@ -14,6 +14,7 @@ typedef struct {
     bool simplex;
     dk_line_rule nodes; /* nodes.count^dim <= DK_MAX_WEIGHTS */
     dk_line_rule ladder[DK_RULE_LADDER];
+    dk_line_rule radau[2]; /* for the outer axes of a rough patch: between them they see both ends of a piece */
     double transfer[DK_RULE_LADDER][DK_MAX_NODES * DK_MAX_GAUSS]; /* [node][point]: w times the Lagrange polynomial */
 } dk_integrator;
 

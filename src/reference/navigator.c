@@ -57,9 +57,9 @@ void dk_navigate(const dk_navigator *navigator, dk_point move, dk_point *point, 
         for (const gate *g = gates; g < gates + navigator->sides; g++) {
             const double beyond = -depth(g, end);
             if (beyond > 1e-12) {
-                const double inside = fmax(depth(g, *point), 0), when = inside / (inside + beyond);
+                const double inside = DK_MAX(depth(g, *point), 0), when = inside / (inside + beyond);
                 first = when < soonest ? g : first;
-                soonest = fmin(when, soonest);
+                soonest = DK_MIN(when, soonest);
             }
         }
         if (!first) {

@@ -46,12 +46,31 @@ bool dk_particles_leap(const dk_settings *settings)
 dkdg_status dk_particle_system_create(dk_scope *scope, const dk_problem *problem, uint32_t stream, bool fields,
                                       dk_particle_system *system)
 {
-    *system = (dk_particle_system){.problem = problem, .stream = stream, .fields = fields};
+    *system = (dk_particle_system){
+        .problem = problem, .weight = 1 / problem->settings->model.particles, .stream = stream, .fields = fields};
     DK_TRY(dk_check_simulable(scope, problem));
     DK_TRY(dk_place_particles(scope, problem, &system->start));
     if (fields || system->start.cells)
         DK_TRY(dk_navigator_create(scope, &problem->mesh, &system->navigator));
     return system->navigator && !system->start.cells ? find_cells(scope, system) : DKDG_OK;
+}
+
+dkdg_status dk_particle_system_thin(dk_scope *scope, const dk_particle_system *system, dk_particle_system *thin)
+{
+    const dk_placement *all = &system->start;
+    const size_t count = dk_ceil_div(all->count, 16);
+    *thin = *system;
+    thin->fields = false;
+    thin->weight *= (double)all->count / (double)count;
+    thin->start.count = count;
+    DK_NEW(scope, thin->start.points, count);
+    DK_NEW(scope, thin->start.cells, count);
+    for (size_t i = 0; i < count; i++) {
+        const size_t chosen = (size_t)(((double)i + dk_scrambled(i)) / (double)count * (double)all->count) % all->count;
+        thin->start.points[i] = all->points[chosen];
+        thin->start.cells[i] = all->cells ? all->cells[chosen] : 0;
+    }
+    return DKDG_OK;
 }
 
 dkdg_status dk_swarm_create(dk_scope *scope, const dk_particle_system *system, dk_swarm *swarm)
@@ -79,7 +98,7 @@ static double average(const dk_particle_system *system, const dk_swarm *swarm, c
             sum += values[i];
         total += sum;
     }
-    return total / system->problem->settings->model.particles;
+    return total * system->weight;
 }
 
 static void move_batch(const dk_particle_system *system, dk_swarm *swarm, size_t first, size_t n, double dt)
@@ -131,8 +150,7 @@ static void project_density(const dk_particle_system *system, const dk_swarm *sw
         double basis[DK_MAX_MODES];
         dk_basis_at(space->dim, space->degree, dk_navigator_locate(system->navigator, swarm->points[i], cell), basis,
                     NULL);
-        dk_axpy(space->modes, 1 / (system->problem->settings->model.particles * space->root_volume[cell]), basis,
-                u + cell * space->modes);
+        dk_axpy(space->modes, system->weight / space->root_volume[cell], basis, u + cell * space->modes);
     }
 }
 

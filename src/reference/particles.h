@@ -13,6 +13,7 @@ typedef struct {
     const dk_problem *problem;
     dk_placement start;
     dk_navigator *navigator; /* NULL in a box, unless fields need the cells */
+    double weight;           /* of one particle */
     uint32_t stream;
     bool fields;
 } dk_particle_system;
@@ -26,6 +27,8 @@ typedef struct {
 
 dkdg_status dk_particle_system_create(dk_scope *scope, const dk_problem *problem, uint32_t stream, bool fields,
                                       dk_particle_system *system);
+/* The same system with a sixteenth of its particles, each heavier, and no fields: for a first look at the means. */
+dkdg_status dk_particle_system_thin(dk_scope *scope, const dk_particle_system *system, dk_particle_system *thin);
 dkdg_status dk_swarm_create(dk_scope *scope, const dk_particle_system *system, dk_swarm *swarm);
 
 /* Runs one path. `values` gets each observable, `stride` apart. `fields` gets [field time][dof]: the projection of the

@@ -72,7 +72,7 @@ static void add_series(error_plot *p, size_t which)
             include(&fitted, e.x, size, size);
         p->any_unclear = p->any_unclear || !e.clear;
         p->any_bar = p->any_bar || bar > 0;
-        time_matters = time_matters || fabs(e.time_error) > 0.1 * size;
+        time_matters = time_matters || (e.clear && fabs(e.time_error) > 0.1 * size);
     }
     if (!points)
         return;
@@ -80,14 +80,14 @@ static void add_series(error_plot *p, size_t which)
     const dk_fit fit = dk_fit_series(p->series, which, p->moment, p->axis);
     const char *label = dk_parameter_label(p->scope, dk_get(first, "parameters"), p->series->axis_keys),
                *colour = dk_plot_colour(which);
-    if (p->axis->sign && !isnan(fit.slope))
+    if (p->axis->sign && p->axis != &dk_dofs_axis && !isnan(fit.slope))
         label = dk_format(p->scope, "%s%sorder %.2f", label, *label ? ": " : "", p->axis->sign * fit.slope);
     const size_t block = p->blocks++, marker = 6 + 2 * (which % 4);
     dk_text_add(&p->curves,
                 "%s  data index %zu using 1:2 with lines linewidth 2 linecolor '%s' title %s, \\\n"
                 "  data index %zu using 1:2:($2 > $3 ? $2 - $3 : $2 / 1e9):($2 + $3) with yerrorbars pointtype %zu "
                 "linecolor '%s' notitle, \\\n"
-                "  data index %zu using 1:($4 ? $2 : NaN) with points pointtype %zu linecolor '%s' notitle",
+                "  data index %zu using 1:($4 > 0 ? $2 : NaN) with points pointtype %zu linecolor '%s' notitle",
                 p->curves.length ? ", \\\n" : "", block, colour, dk_plot_string(p->scope, label), block, marker, colour,
                 block, marker + 1, colour);
     if (time_matters && strcmp(p->axis->name, "dt") != 0) {
@@ -163,9 +163,8 @@ static bool all_have_references(const dk_node *moments)
 static dkdg_status plot_ratios(dk_scope *scope, dk_folder *folder, const dk_node *results)
 {
     dk_plot plot = dk_plot_begin(scope, "ratios", 900, 560);
-    dk_text_add(
-        &plot.script,
-        "set title 'Moments of the scheme over those of the particles'\nset key below\nset xtics rotate by -45 (");
+    dk_text_add(&plot.script, "set title 'Moments of the scheme over those of the particles'\nset key bottom left Left "
+                              "reverse\nset xtics rotate by -45 (");
     size_t k = 0;
     DK_EACH (moment, dk_moment_names(results))
         dk_text_add(&plot.script, "%s %zu%s", dk_plot_string(scope, moment->key), k++, moment->next ? ", " : ")\n");

@@ -49,7 +49,7 @@ dk_plot dk_plot_begin(dk_scope *scope, const char *name, int width, int height)
                 "if (format eq 'svg') set terminal svg size %d,%d font 'sans-serif,13' background 'white' noenhanced\n"
                 "if (format eq 'png') set terminal pngcairo size %d,%d font 'sans,11' noenhanced\n"
                 "set output '%s.'.format\n"
-                "set grid linecolor '#d0d0d0'\n"
+                "set grid xtics ytics linetype 1 linecolor '#e4e4e4'\n"
                 "set tics nomirror\n",
                 name, width, height, width, height, name);
     return plot;

@@ -39,7 +39,8 @@ dkdg_status dk_spectrum(dk_scope *scope, const dk_matrix *a, const dk_matrix *pr
     for (size_t i = 0; i < n; i++)
         r[i] = dk_scrambled(i) - 0.4;
     tridiagonal t = {.size = 0};
-    for (steps = DK_MIN(steps, n); t.size < steps; t.size++) {
+    /* Rounding spoils orthogonality, so more than n steps can still help. */
+    for (; t.size < steps; t.size++) {
         for (size_t i = 0; i < n; i++)
             z[i] = preconditioner ? 0 : r[i];
         if (preconditioner)

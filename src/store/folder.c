@@ -82,10 +82,11 @@ bool dk_folder_owns(const dk_folder *folder, const char *name)
 dkdg_status dk_folder_check(dk_scope *scope, const dk_folder *folder, const char *name)
 {
     const char *path = dk_folder_path(scope, folder, name);
+    DK_TRY(dk_scope_status(scope));
     if (dk_exists(path) && !dk_folder_owns(folder, name))
         return dk_fail(scope, DKDG_ERROR_INPUT, "%s exists, and dkdg did not make it; move it, or choose another --out",
                        path);
-    return dk_scope_status(scope);
+    return DKDG_OK;
 }
 
 static const char *parent_of(dk_scope *scope, const char *path)

@@ -95,24 +95,30 @@ static dkdg_status run_exact(dk_case *c)
     return DKDG_OK;
 }
 
-/* Richardson's estimate, from the exact moments at this step and at half of it. */
+/* Richardson's estimate, from the exact moments at halved steps. Midpoint is of second order only in means and
+ * variances, since a Gaussian step adds no skewness; so higher moments take three levels, which remove both orders. */
 static dkdg_status estimate_time_errors(dk_case *c)
 {
+    static const double first_order[] = {2, -2, 0}, second_order[] = {4.0 / 3, -4.0 / 3, 0},
+                        both[] = {2.0 / 3, 2, -8.0 / 3};
     const dk_settings *settings = &c->settings;
     if (!c->run->study.entries || c->run->manifest.shard.count > 1 || !settings->moment_count ||
         dk_exact_obstacle(settings) || settings->ensemble.estimator == DK_PARTICLES)
         return DKDG_OK;
-    const double started = dk_now();
-    double *coarse, *fine;
-    DK_NEW(c->scope, coarse, settings->moment_count);
-    DK_NEW(c->scope, fine, settings->moment_count);
-    for (size_t k = 0; k < settings->moment_count; k++)
-        coarse[k] = c->outcome.moments[k].own.value;
-    if (settings->ensemble.estimator != DK_EXACT)
-        DK_TRY(dk_exact_moments_with(c->scope, &c->problem, settings->time.steps, coarse));
-    DK_TRY(dk_exact_moments_with(c->scope, &c->problem, 2 * settings->time.steps, fine));
-    for (size_t k = 0; k < settings->moment_count; k++)
-        c->outcome.moments[k].time_error = (coarse[k] - fine[k]) / (settings->time.scheme == DK_MIDPOINT ? 0.75 : 0.5);
+    const double started = dk_now(), *weights = settings->time.scheme == DK_MIDPOINT ? second_order : first_order;
+    double *values;
+    DK_NEW(c->scope, values, settings->moment_count);
+    for (size_t k = 0; k < settings->moment_count; k++) {
+        values[k] = c->outcome.moments[k].own.value;
+        weights = dk_monomial_order(settings->moments[k].monomial) > 2 ? both : weights;
+    }
+    for (size_t level = 0; level < DK_COUNT(both) && weights[level] != 0; level++) {
+        if (level || settings->ensemble.estimator != DK_EXACT)
+            DK_TRY(dk_exact_moments_with(c->scope, &c->problem, settings->time.steps << level, values));
+        for (size_t k = 0; k < settings->moment_count; k++)
+            c->outcome.moments[k].time_error =
+                (level ? c->outcome.moments[k].time_error : 0) + weights[level] * values[k];
+    }
     c->outcome.reference_seconds += dk_now() - started;
     return DKDG_OK;
 }

@@ -1,0 +1,20 @@
+// A channel, periodic along x, with a round obstacle.  gmsh -2 obstacle.geo
+h = 0.08;
+Point(1) = {0, 0, 0, h};
+Point(2) = {2, 0, 0, h};
+Point(3) = {2, 1, 0, h};
+Point(4) = {0, 1, 0, h};
+Point(5) = {1, 0.5, 0, h};
+Point(6) = {1.25, 0.5, 0, h / 2};
+Point(7) = {0.75, 0.5, 0, h / 2};
+Line(1) = {1, 2};
+Line(2) = {2, 3};
+Line(3) = {3, 4};
+Line(4) = {1, 4};
+Circle(5) = {6, 5, 7};
+Circle(6) = {7, 5, 6};
+Curve Loop(1) = {1, 2, 3, -4};
+Curve Loop(2) = {5, 6};
+Plane Surface(1) = {1, 2};
+Periodic Curve{2} = {4} Translate{2, 0, 0};
+Physical Surface("fluid") = {1};

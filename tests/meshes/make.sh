@@ -1,0 +1,11 @@
+#!/usr/bin/env bash
+# Makes the test meshes again, with Gmsh.
+set -euo pipefail
+cd "$(dirname "$0")"
+for format in 22 41; do
+    gmsh -v 1 -2 square.geo -format "msh$format" -o "square-$format.msh"
+    gmsh -v 1 -2 square.geo -format "msh$format" -bin -o "square-$format-binary.msh"
+done
+gmsh -v 1 -2 square.geo -order 2 -save_parametric -o square-order2.msh
+gmsh -v 1 -2 square.geo -string "Mesh.RecombineAll = 1;" -o square-quadrilaterals.msh
+gmsh -v 1 -3 cube.geo -o cube.msh

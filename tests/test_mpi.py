@@ -1,0 +1,52 @@
+import json
+import shutil
+import unittest
+
+from driver import DKDG, SMALL, Case, flags, skip_all, statistics
+
+PROGRAM = DKDG.with_name("dkdg-mpi")
+MPIRUN = shutil.which("mpirun")
+# Open MPI, kept to this machine. It does not free everything at exit, so sanitized builds do not look for leaks.
+ENV = {
+    "OMPI_ALLOW_RUN_AS_ROOT": 1,
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": 1,
+    "OMPI_MCA_btl": "self,vader",
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_oob_tcp_if_include": "lo",
+    "OMPI_MCA_plm_rsh_agent": "false",
+    "ASAN_OPTIONS": "detect_leaks=0",
+}
+STUDY = (
+    SMALL
+    + "output: {samples: true, fields: {times: [0.1], paths: 50, statistics: true}}\nstudy: [ensemble.estimator: [control-variate, particles]]"
+)
+
+
+class Ranks(Case):
+    def mpirun(self, ranks, *arguments, status=0):
+        program = (MPIRUN, "--oversubscribe", "-n", ranks, PROGRAM)
+        return self.dkdg(
+            "run", self.config(STUDY), "--json", *arguments, program=program, env=ENV, status=status, timeout=120
+        )
+
+    def test_ranks_give_one_process_bits_and_resume_with_another_count(self):
+        settings = {"reference": "particles", "model__particles": 300, "ensemble__tolerance": 3e-3}
+        whole = self.run_json(self.config(STUDY), "whole", ensemble__paths=5001, **settings)
+        self.mpirun(3, "--out", "ranks", *flags({**settings, "ensemble__paths": 40}))
+        shared = json.loads(
+            self.mpirun(2, "--out", "ranks", "--resume", *flags({**settings, "ensemble__paths": 5001})).stdout
+        )
+        self.assertEqual(statistics(shared), statistics(whole))
+        for name in ("case-0/samples.npy", "case-0/fields-0.vtu", "case-1/samples.npy", "case-1/fields-0.vtu"):
+            self.assertEqual(self.contents(f"ranks/{name}"), self.contents(f"whole/{name}"), name)
+
+    def test_one_failing_rank_ends_the_job_with_its_message(self):
+        done = self.mpirun(1, ":", "-n", 1, PROGRAM, "run", "absent.yaml", status=None)
+        self.assertNotEqual(done.returncode, 0)
+        self.assertIn("error on rank 1: cannot read absent.yaml", done.stderr)
+
+
+if __name__ == "__main__":
+    if not (MPIRUN and PROGRAM.exists()):
+        skip_all("there is no MPI")
+    unittest.main()
