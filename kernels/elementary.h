@@ -3,12 +3,8 @@
 
 #include "lane.h"
 
-enum {
-    DK_MANTISSA_BITS = DK_SINGLE ? 23 : 52,
-    DK_EXPONENT_BIAS = DK_SINGLE ? 127 : 1023,
-    DK_EXP_TERMS = DK_SINGLE ? 7 : 12,
-    DK_LOG_TERMS = DK_SINGLE ? 4 : 10
-};
+enum { DK_MANTISSA_BITS = DK_SINGLE ? 23 : 52, DK_EXP_TERMS = DK_SINGLE ? 7 : 12, DK_LOG_TERMS = DK_SINGLE ? 4 : 10 };
+#define DK_EXPONENT_BIAS ((real)(DK_SINGLE ? 127 : 1023))
 /* Adding this rounds to a whole number, which lands in the low bits. */
 #define DK_ROUNDER (DK_SINGLE ? (real)0x1.8p23 : (real)0x1.8p52)
 

@@ -24,14 +24,14 @@ typedef struct {
 DK_INLINE dk_term dk_term_of(const dk_pass *pass, int which, const dk_tile *tile)
 {
     const dk_strips *matrix = &pass->matrix[which];
-    const bool in_cache = pass->count * (size_t)pass->height <= 2048;
+    const bool in_cache = !DK_VECTOR_BYTES || pass->count * (size_t)pass->height <= 2048;
     const dk_term term = {matrix->start,
                           matrix->column,
                           matrix->factor,
                           (const real *)matrix->value,
                           dk_row(tile, pass->source[which]),
                           DK_VECTOR_BYTES && matrix->start ? matrix->start[matrix->strips] : 0,
-                          !DK_VECTOR_BYTES || in_cache     ? 0
+                          in_cache                         ? 0
                           : pass->kind == DK_PASS_BACKWARD ? (size_t)0 - 96
                                                            : 32};
     return term;

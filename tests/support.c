@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 int open_scope(void **state)
 {
@@ -166,7 +167,7 @@ static void remove_tree(void *path)
 
 const char *scratch_folder(dk_scope *scope)
 {
-    char *path = (char *)dk_format(scope, "%s/dkdg-test-XXXXXX", getenv("TMPDIR") ? getenv("TMPDIR") : "/tmp");
+    char *path = (char *)dk_format(scope, "%s/dkdg-test-XXXXXX", access("/dev/shm", W_OK) == 0 ? "/dev/shm" : "/tmp");
     must_have(mkdtemp(path));
     assert_ok(scope, dk_scope_defer(scope, remove_tree, path));
     return path;

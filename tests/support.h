@@ -53,7 +53,7 @@ double moment_error(const dkdg_report *report, const char *name);
 /* The message with which a config is refused as bad input. */
 const char *refusal(dk_scope *scope, const char *format, ...) DK_PRINTF(2);
 
-/* A new folder, removed with the scope. */
+/* A new folder, in memory where possible, removed with the scope. */
 const char *scratch_folder(dk_scope *scope);
 const char *scratch_file(dk_scope *scope, const char *contents);
 

@@ -25,6 +25,7 @@ TEST(mistakes_give_the_line_and_a_fix)
         {MINIMAL "degree: 2", "config:4: degree: unknown key; it belongs under space"},
         {MINIMAL "space: {degree: 2.5}", "config:4: space.degree: expected a whole number"},
         {MINIMAL "space: {degree: [1, 2]}", "found a list"},
+        {MINIMAL "space:\n  degree:", "config:5: space.degree: has no value"},
         {MINIMAL "space: {degree: 9}", "limit of 8"},
         {MINIMAL "space: {method: gd}", "did you mean 'dg'?"},
         {MINIMAL "space: {degree: 2, Degree: 3}", "repeated"},
@@ -98,7 +99,7 @@ TEST(files_as_people_save_them_mean_the_same)
                         "false\ntime: {end: 0.1, steps: 10}\n";
     const char *const variants[] = {
         "\xef\xbb\xbf"
-        "domain:\r\n  size: 2*pi\r\n  boundary: reflecting\r\nmodel:\r\n  particles: 5e5\r\n  normalize: no\r\ntime: "
+        "domain:\r\n  size: 2*pi\r\n\tboundary: reflecting\r\nmodel:\r\n  particles: 5e5\r\n  normalize: no\r\ntime: "
         "{end: 0.1, dt: 0.01}",
         "Domain: # caf\xe9 \x85 \x93quoted\x94\r\tSIZE:\t2*π\r\tboundary: Reflecting\rmodel:\r\tparticles:\xc2\xa0"
         "500_000\r\tnormalize: FALSE\rtime: {end: 1e−1, steps: “10”}",

@@ -47,6 +47,7 @@ PROBLEMS = {
         "ensemble__estimator": "control-variate",
         "compute__solver": "dense",
     },
+    "stiff": {"domain__cells": 40, "space__degree": 2, "model__diffusivity": 100, "compute__solver": "direct"},
     "cg, direct": {"space__method": "cg", "time__scheme": "midpoint", "compute__solver": "direct"},
     "mesh, interaction, mobility": {
         "domain": f"{{shape: file, file: '{MESHES}/square-41.msh'}}",

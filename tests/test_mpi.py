@@ -18,7 +18,8 @@ ENV = {
 }
 STUDY = (
     SMALL
-    + "output: {samples: true, fields: {times: [0.1], paths: 50, statistics: true}}\nstudy: [ensemble.estimator: [control-variate, particles]]"
+    + "output: {samples: true, fields: {times: [0.1], paths: 50, statistics: true}}\n"
+    + "study: [ensemble.estimator: [control-variate, particles]]"
 )
 
 

@@ -123,7 +123,7 @@ TEST(the_variance_is_right_beside_walls_and_on_a_graded_mesh)
             "time: {end: 0.1, steps: 50, scheme: midpoint}, observables: {f: cos(pi*x)}, ensemble: {paths: 20000}}",
             scratch_file(scope, file.data));
     assert_near(moment(graded, "f^2"), (1 - exp(-0.1 * M_PI * M_PI)) / 2, SIGMAS * moment_error(graded, "f^2"));
-    assert_near(result(graded, "diagnostics/mass_drift"), 0, 1e-10);
+    assert_near(result(graded, "diagnostics/mass_drift"), 0, 1e-12);
 }
 
 TEST(upwinding_keeps_negative_mass_far_below_cg)

@@ -187,7 +187,8 @@ TEST(single_precision_follows_double_at_any_n)
                                        {"potential: cos(x)", "domain: {cells: 16}, space: {method: cg}"},
                                        {"interaction: -cos(x)", "domain: {cells: 12}, space: {degree: 2}"},
                                        {"mobility: rho*exp(-rho)", "domain: {cells: 8}"},
-                                       {"", "domain: {size: [2*pi, 1], cells: [6, 1]}"}};
+                                       {"", "domain: {size: [2*pi, 1], cells: [6, 1]}"},
+                                       {"diffusivity: 20", "domain: {cells: 600}, space: {degree: 2}"}};
     for (size_t k = 0; k < DK_COUNT(variants); k++)
         for (int large = 0; large < 2; large++) {
             double variance[2];

@@ -23,6 +23,7 @@ dk_node *dk_node_copy(dk_scope *scope, const dk_node *node)
         return copy;
     copy->text = copy_string(scope, node->text);
     copy->number = node->number;
+    copy->blank = node->blank;
     copy->origin = node->origin;
     copy->line = node->line;
     DK_EACH (child, node)
@@ -187,7 +188,7 @@ static void write_node(dk_text *out, const dk_node *node, int depth)
         if (broken)
             dk_text_add(out, "\n%*s", 2 * depth + 2, "");
         if (node->kind == DK_MAP) {
-            write_string(out, child->key);
+            write_string(out, child->key ? child->key : "");
             dk_text_add(out, ": ");
         }
         write_node(out, child, broken ? depth + 1 : -1);

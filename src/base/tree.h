@@ -12,6 +12,7 @@ typedef struct dk_node {
     const char *key;  /* inside a map */
     const char *text; /* of any scalar but null */
     double number;
+    bool blank;         /* a null that was written as nothing at all */
     const char *origin; /* for messages: a file, or the option that gave the value */
     int line;           /* 0 where the origin has no lines */
     size_t count;
@@ -19,6 +20,7 @@ typedef struct dk_node {
     dk_scope *scope;
 } dk_node;
 
+/* NOLINTNEXTLINE(bugprone-macro-parentheses): `child` is being declared. */
 #define DK_EACH(child, parent) for (dk_node *child = (parent) ? (parent)->first : NULL; child; child = child->next)
 
 dk_node *dk_node_create(dk_scope *scope, dk_node_kind kind);

@@ -1,6 +1,6 @@
 #include "config/decode.h"
 
-enum { REPLACEMENT = 0xfffd, TAB_STOP = 8 };
+enum { REPLACEMENT = 0xfffd, WIDEST_TAB = 8 };
 
 typedef struct {
     const unsigned char *at, *end;
@@ -76,10 +76,28 @@ static void put_character(dk_text *out, uint32_t c)
     dk_text_bytes(out, bytes, more + 1);
 }
 
+/* Where some lines are indented with spaces, a tab is one level of theirs. */
+static size_t tab_width(source s)
+{
+    size_t width = WIDEST_TAB;
+    for (size_t spaces = 0, column = 0; s.at < s.end; column++) {
+        const uint32_t c = next_character(&s);
+        if (spaces && spaces == column && c > ' ' && c != '#')
+            width = DK_MIN(width, spaces);
+        spaces += c == ' ' && spaces == column;
+        if (c == '\n' || c == '\r') {
+            spaces = 0;
+            column = SIZE_MAX;
+        }
+    }
+    return width;
+}
+
 dkdg_status dk_decode(dk_scope *scope, const void *bytes, size_t length, dk_text *clean)
 {
     *clean = (dk_text){.scope = scope};
     source s = detect(bytes, length);
+    const size_t tab = tab_width(s);
     size_t column = 0;
     for (bool indenting = true; s.at < s.end && dk_scope_status(scope) == DKDG_OK;) {
         const uint32_t read = next_character(&s), c = read == '\r' ? (peek_unit(&s) == '\n' ? 0 : '\n') : plain(read);
@@ -88,7 +106,7 @@ dkdg_status dk_decode(dk_scope *scope, const void *bytes, size_t length, dk_text
         do {
             put_character(clean, c);
             column = c == '\n' ? 0 : column + 1;
-        } while (read == '\t' && indenting && column % TAB_STOP);
+        } while (read == '\t' && indenting && column % tab);
         indenting = c == '\n' || (indenting && c == ' ');
     }
     return dk_scope_status(scope);

@@ -114,7 +114,10 @@ static dkdg_status check_section(dk_scope *scope, dk_node *map, const char *path
         const char *key;
         DK_TRY(canonical_key(scope, child, path, child->key, &key));
         DK_TRY(rename_key(scope, map, child, key));
-        DK_TRY(check_section(scope, child, join(scope, path, key), depth + 1));
+        const char *inner = join(scope, path, key);
+        if (child->blank && depth > 0 && !section_at(inner))
+            return dk_fail_at(scope, child, inner, "has no value; give it one, or remove it to get the default");
+        DK_TRY(check_section(scope, child, inner, depth + 1));
     }
     return DKDG_OK;
 }
@@ -210,6 +213,7 @@ dkdg_status dk_document_override(dk_scope *scope, dk_document *document, const c
     const dk_node option = {.origin = "--set"};
     DK_TRY(canonical_path(scope, &option, key, &key));
     DK_TRY(read_text(scope, yaml, strlen(yaml), option.origin, false, &value));
+    value->blank = value->kind == DK_NULL && !yaml[strspn(yaml, " ")];
     DK_GET(scope, root, dk_node_copy(scope, document->root));
     DK_TRY(dk_assign(scope, root, key, value));
     DK_TRY(dk_check_keys(scope, root));

@@ -111,6 +111,7 @@ static dkdg_status read_scalar(reader *r, dk_node *node)
         return DKDG_OK;
     if (!*text || !strcmp(text, "~") || !strcasecmp(text, "null")) {
         node->kind = DK_NULL;
+        node->blank = !*text;
         node->text = NULL;
     } else if (!strcmp(text, "true") || !strcmp(text, "false")) {
         node->kind = DK_BOOLEAN;

@@ -21,9 +21,11 @@ typedef struct {
     dk_split *splits;    /* empty parts included */
 } dk_indices;
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): `split` is being declared. */
 #define DK_EACH_SPLIT(split, indices, index)                                                                           \
     for (const dk_split *split = (indices)->splits + (indices)->first_split[index];                                    \
          split < (indices)->splits + (indices)->first_split[(index) + 1]; split++)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 dkdg_status dk_indices_build(dk_scope *scope, const dk_settings *settings, dk_indices *indices);
 size_t dk_index_of(const dk_indices *indices, dk_monomial monomial);

@@ -91,6 +91,13 @@ dkdg_status dk_operators_build(dk_scope *scope, const dk_problem *problem, const
     dk_matrix k;
     DK_TRY(assemble(scope, work, problem, theta, operators, &k));
     dk_matrix_scale(&k, theta * operators->dt);
+    /* Solving for the state itself loses about this many roundings in each step. */
+    const double stiffness = dk_max_abs(k.start[k.block_rows] * k.height * k.width, k.value);
+    const bool stiff = stiffness > (options->single ? 100 : 1000);
+    if (options->single && stiffness > 5e4)
+        dk_tell(scope, DKDG_WARNING,
+                "the step is very long for this mesh, so precision: single may be off by more than 1e-4; take more "
+                "steps, or use double");
     DK_SCOPE(decay, scope);
     DK_TRY(dk_strips_of(decay, &k, -1, &operators->decay));
     dk_matrix_add_identity(&k, 1);
@@ -104,6 +111,7 @@ dkdg_status dk_operators_build(dk_scope *scope, const dk_problem *problem, const
     const dk_system system = {.settings = settings,
                               .matrix = &k,
                               .symmetric = !dk_has_potential(settings),
+                              .stiff = stiff,
                               .constant = constant,
                               .mass = constant,
                               .kind = settings->compute.solver,
@@ -114,7 +122,7 @@ dkdg_status dk_operators_build(dk_scope *scope, const dk_problem *problem, const
     DK_TRY(operators->continuous ? build_continuous(scope, work, problem, system, operators)
                                  : dk_solver_build(scope, &system, &operators->implicit));
     dk_scope_close(work);
-    operators->incremental = operators->continuous || operators->implicit.kind != DK_SOLVER_DIRECT;
+    operators->incremental = stiff || operators->continuous || operators->implicit.kind != DK_SOLVER_DIRECT;
     if (!operators->incremental) {
         dk_scope_close(decay);
         operators->decay = (dk_strips){.height = 0};

@@ -79,7 +79,7 @@ static dkdg_status place_in_box(dk_scope *scope, const dk_problem *problem, size
 {
     static const size_t resolution[] = {1 << 15, 1 << 10, 1 << 7};
     const dk_settings *settings = problem->settings;
-    const int dim = problem->mesh.dim;
+    const int dim = settings->domain.dim;
     DK_SCOPE(work, scope);
     slicer s = {.box = &settings->domain, .placement = placement};
     s.inner[dim] = 1;

@@ -9,7 +9,9 @@ static const double single_negligible = 1e-8;
 
 size_t dk_solver_work_rows(const dk_solver *solver)
 {
-    return solver->kind == DK_SOLVER_CHEBYSHEV ? 2 * solver->size : solver->kind == DK_SOLVER_DENSE ? solver->size : 0;
+    return solver->kind == DK_SOLVER_CHEBYSHEV ? 2 * solver->size
+           : solver->kind == DK_SOLVER_DENSE   ? solver->size
+                                               : solver->mass.strips;
 }
 
 void dk_solver_schedule(const dk_solver *solver, bool single, dk_schedule *schedule, size_t vector, size_t work)
@@ -22,6 +24,8 @@ void dk_solver_schedule(const dk_solver *solver, bool single, dk_schedule *sched
     } else {
         const dk_chebyshev *c = &solver->chebyshev;
         dk_chebyshev_schedule(c, single ? c->single_iterations : c->iterations, schedule, vector, work);
+    }
+    if (solver->mass.strips) {
         dk_schedule_add(schedule, dk_product_of(DK_ROLE_SOLVE, work, 1, &solver->mass, vector));
         dk_schedule_add(schedule,
                         dk_plus(dk_product_of(DK_ROLE_SOLVE, vector, -1, &solver->constant, work), 1, vector));
@@ -48,8 +52,7 @@ static dkdg_status build_mass_fix(dk_scope *scope, const dk_system *system, dk_s
 static dkdg_status build_chebyshev(dk_scope *scope, const dk_system *system, dk_solver *solver)
 {
     solver->kind = DK_SOLVER_CHEBYSHEV;
-    DK_TRY(dk_chebyshev_build(scope, system->matrix, system->symmetric, &solver->chebyshev));
-    return build_mass_fix(scope, system, solver);
+    return dk_chebyshev_build(scope, system->matrix, system->symmetric, &solver->chebyshev);
 }
 
 static dkdg_status finish_direct(dk_scope *scope, const dk_system *system, dk_solver *solver)
@@ -181,6 +184,8 @@ dkdg_status dk_solver_build(dk_scope *scope, const dk_system *system, dk_solver 
 {
     *solver = (dk_solver){.size = dk_matrix_rows(system->matrix), .height = dk_strip_height(system->matrix->height)};
     DK_TRY(build(scope, system, solver));
+    if (system->stiff || solver->kind == DK_SOLVER_CHEBYSHEV)
+        DK_TRY(build_mass_fix(scope, system, solver));
     if (system->keep_matrix || solver->kind == DK_SOLVER_DENSE)
         DK_TRY(dk_strips_of(scope, system->matrix, 1, &solver->matrix));
     return check_residual(scope, system, solver);

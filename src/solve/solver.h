@@ -11,6 +11,7 @@ typedef struct {
     const dk_settings *settings; /* for messages */
     const dk_matrix *matrix;
     bool symmetric;
+    bool stiff; /* so large that its rounding would show in the mass */
     /* Coefficients of the constant 1, and the weights that integrate a vector. They are equal in an orthonormal basis.
      */
     const double *constant, *mass;
@@ -28,7 +29,7 @@ typedef struct {
     dk_factor factor, single_factor;
     dk_strips propagator;
     dk_chebyshev chebyshev;
-    dk_strips mass, constant; /* a row and a column, which take a vector's mass out of it */
+    dk_strips mass, constant; /* a row and a column, which take a solution's mass out of it, where that is needed */
     dk_strips matrix;         /* if kept; a dense solver always does */
     double *trial;            /* a right side of no mass, on which the residual was checked */
 } dk_solver;

@@ -205,7 +205,7 @@ dkdg_status dk_run_case(dk_scope *scope, dk_run *run, size_t index)
         DK_TRY(dk_mesh_hash(scope, &c.settings, &c.saved.mesh_hash));
 
     const dkdg_status status = compute(&c);
-    if (status == DKDG_INTERRUPTED && c.outcome.paths > 0)
+    if (status == DKDG_INTERRUPTED && c.sampled)
         DK_TRY(dk_case_save(&c, false));
     if (status != DKDG_OK)
         return status == DKDG_INTERRUPTED || !*c.prefix ? status

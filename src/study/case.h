@@ -15,6 +15,7 @@ struct dk_case {
     dk_outcome outcome;
     dk_checkpoint saved;
     dk_rows rows[DK_ROW_FILES];
+    bool sampled; /* the outcome has taken stock of some paths */
 };
 
 dkdg_status dk_run_case(dk_scope *scope, dk_run *run, size_t index);

@@ -108,6 +108,7 @@ static void take_stock(const ensemble *e)
     const double paths = (double)dk_sums_paths(sums);
     if (paths == 0)
         return;
+    e->c->sampled = true;
     dk_sums_total(sums, &layout->statistics, e->record);
     if (e->which == DK_MAIN_ENSEMBLE) {
         dk_outcome_take_record(outcome, layout, e->record, paths);
