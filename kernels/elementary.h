@@ -3,7 +3,7 @@
 
 #include "lane.h"
 
-enum { DK_MANTISSA_BITS = DK_SINGLE ? 23 : 52, DK_EXP_TERMS = DK_SINGLE ? 7 : 12, DK_LOG_TERMS = DK_SINGLE ? 4 : 10 };
+enum { DK_MANTISSA_BITS = DK_SINGLE ? 23 : 52, DK_EXP_DEGREE = DK_SINGLE ? 7 : 13, DK_LOG_TERMS = DK_SINGLE ? 4 : 10 };
 #define DK_EXPONENT_BIAS ((real)(DK_SINGLE ? 127 : 1023))
 /* Adding this rounds to a whole number, which lands in the low bits. */
 #define DK_ROUNDER (DK_SINGLE ? (real)0x1.8p23 : (real)0x1.8p52)
@@ -30,16 +30,19 @@ DK_INLINE lane lane_exp(lane x)
                  lane_max(lane_splat(-DK_EXPONENT_BIAS * (real)M_LN2), x));
     const lane rounded = lane_axpy((real)M_LOG2E, x, lane_splat(DK_ROUNDER + DK_EXPONENT_BIAS));
     const lane n = rounded - (DK_ROUNDER + DK_EXPONENT_BIAS), r = lane_axpy(-log2_low, n, lane_axpy(-log2_high, n, x));
+    /* Taylor's even and odd terms in two chains, which a CPU runs side by side. */
+    const lane square = r * r;
     double coefficient = 1;
     DK_UNROLL
-    for (int k = 2; k <= DK_EXP_TERMS; k++)
+    for (int k = 2; k <= DK_EXP_DEGREE; k++)
         coefficient /= k;
-    lane sum = lane_splat((real)coefficient);
+    lane odd = lane_splat((real)coefficient), even = lane_splat((real)(coefficient *= DK_EXP_DEGREE));
     DK_UNROLL
-    for (int k = DK_EXP_TERMS; k > 0; k--) {
-        coefficient *= k;
-        sum = lane_fma(sum, r, lane_splat(k == 1 ? 1 : (real)coefficient));
+    for (int k = DK_EXP_DEGREE - 1; k > 0; k -= 2) {
+        odd = lane_fma(odd, square, lane_splat((real)(coefficient *= k)));
+        even = lane_fma(even, square, lane_splat((real)(coefficient *= k - 1)));
     }
+    const lane sum = lane_fma(odd, r, even);
     return sum * dk_bits_lane(dk_lane_bits(rounded) << DK_MANTISSA_BITS);
 }
 

@@ -9,6 +9,7 @@ typedef int32_t words;
 enum { DK_WIDTH = 1, DK_LANES = 1, DK_REGISTERS = 32, DK_FLOATS = 1 };
 
 #define lane_get(x, i) (x)
+#define lane_hold(x) (x)
 
 DK_INLINE lane lane_splat(real a)
 {

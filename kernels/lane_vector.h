@@ -43,6 +43,15 @@ DK_INLINE lane lane_splat(real a)
     return a - (lane){0}; /* subtracting, unlike adding, keeps -0 and so compiles to a bare broadcast */
 }
 
+/* Puts a value in a register. GCC would rather load it again for each use, and loads are the scarcer. */
+DK_INLINE lane lane_hold(lane a)
+{
+#if DK_X86
+    __asm__("" : "+v"(a));
+#endif
+    return a;
+}
+
 DK_INLINE lane lane_fma(lane a, lane b, lane c)
 {
 #if DK_X86 && defined(__FMA__)

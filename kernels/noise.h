@@ -83,22 +83,23 @@ DK_INLINE void dk_tabulate_mobility(dk_shape shape, dk_noise_work *work, size_t 
     dk_mobility(work->noise, work->tile, work->tile->scratch, (last - first) * (size_t)shape.points);
 }
 
-/* With `fixed` sizes the block stays in registers; otherwise it lives in the scratch. */
+/* With `fixed` sizes the blocks are local; otherwise they live in the scratch. Each stage runs over all lanes before
+ * the next begins, which gives a CPU independent work to do while a root or a quotient is under way. */
 DK_INLINE void dk_colour_cells(dk_shape shape, bool fixed, bool tabulated, dk_noise_work *work, size_t first,
                                size_t last)
 {
-    const size_t stride = dk_stride(work->tile), block_stride = fixed ? 1 : stride, points = (size_t)shape.points;
-    const size_t modes = (size_t)shape.modes, entries = dk_packed(shape.flux_modes, 0);
+    const size_t stride = dk_stride(work->tile), block_stride = fixed ? (size_t)DK_LANES : stride;
+    const size_t points = (size_t)shape.points, modes = (size_t)shape.modes, entries = dk_packed(shape.flux_modes, 0);
     const real *basis = (const real *)work->noise->basis, *weight = (const real *)work->noise->weight;
     const real *scale = (const real *)work->noise->scale;
-    lane *flux = work->flux;
-    for (int t = 0; t < DK_LANES; t++) {
-        lane lowest = work->lowest[t];
-        DK_ROLLED
-        for (size_t cell = first; cell < last; cell++) {
-            lane registers[DK_FIXED_BLOCK];
-            lane *block = fixed ? registers : work->tile->scratch + dk_mobility_rows(work->noise) * stride;
-            const lane *u = work->state + cell * modes * stride + t;
+    lane local[DK_FIXED_BLOCK * DK_LANES], lowest[DK_LANES];
+    lane *blocks = fixed ? local : work->tile->scratch + dk_mobility_rows(work->noise) * stride;
+    memcpy(lowest, work->lowest, sizeof lowest);
+    DK_ROLLED
+    for (size_t cell = first; cell < last; cell++) {
+        const lane *u = work->state + cell * modes * stride;
+        lane *flux = work->flux + cell * dk_cell_fluxes(shape) * stride;
+        for (int t = 0; t < DK_LANES; t++) {
             DK_UNROLL
             for (size_t q = 0; q < points; q++) {
                 lane density;
@@ -106,19 +107,22 @@ DK_INLINE void dk_colour_cells(dk_shape shape, bool fixed, bool tabulated, dk_no
                     density = work->tile->scratch[((cell - first) * points + q) * stride + (size_t)t];
                 } else {
                     const real *mean = DK_SINGLE ? work->mean + cell * points + q : NULL;
-                    density = dk_density(shape.modes, basis + q * modes, u, stride, scale[cell], mean);
-                    lowest = lane_min(density, lowest);
+                    density = dk_density(shape.modes, basis + q * modes, u + t, stride, scale[cell], mean);
+                    lowest[t] = lane_min(density, lowest[t]);
                 }
-                dk_block_add((int)entries, weight + q * entries, lane_positive(density), q == 0, block, block_stride);
+                dk_block_add((int)entries, weight + q * entries, lane_positive(density), q == 0, blocks + t,
+                             block_stride);
             }
-            dk_cholesky(shape.flux_modes, block, block_stride);
+        }
+        for (int t = 0; t < DK_LANES; t++)
+            dk_cholesky(shape.flux_modes, blocks + t, block_stride);
+        for (int t = 0; t < DK_LANES; t++) {
             DK_UNROLL
             for (size_t row = 0; row < dk_cell_fluxes(shape); row += (size_t)shape.flux_modes)
-                dk_apply_factor(shape.flux_modes, block, block_stride,
-                                flux + (cell * dk_cell_fluxes(shape) + row) * stride + t, stride);
+                dk_apply_factor(shape.flux_modes, blocks + t, block_stride, flux + row * stride + t, stride);
         }
-        work->lowest[t] = lowest;
     }
+    memcpy(work->lowest, lowest, sizeof lowest);
 }
 
 /* Cells [first, last), where `first` begins a strip. */

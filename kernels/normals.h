@@ -25,8 +25,8 @@ DK_INLINE floats dk_horner(floats x, floats higher, float constant)
     return floats_fma(x, higher, floats_splat(constant));
 }
 
-/* The size of `a` gives the radius, and its sign picks the half plane in which `b` gives the angle. */
-DK_INLINE void dk_box_muller(words a, words b, floats *first, floats *second)
+/* The size of `a` gives the radius. This is its square. */
+DK_INLINE floats dk_square_radius(words a)
 {
     const words uniform = dk_bits_of(floats_fma(floats_convert(a), floats_splat(0x1p-31f), floats_splat(0x1p-32f)));
     /* |uniform| = 2^exponent m, with m in [sqrt(1/2), sqrt(2)); and log m = 2 atanh s. */
@@ -35,10 +35,13 @@ DK_INLINE void dk_box_muller(words a, words b, floats *first, floats *second)
     const floats exponent = floats_convert(shifted >> 23), m = dk_floats_of((shifted & 0x7fffff) + root_half);
     const floats s = (m - 1.0f) / (m + 1.0f), s2 = s * s;
     const floats series = dk_horner(s2, dk_horner(s2, floats_splat(-0.825898184f), -1.33304533f), -4.00000047f);
-    const floats radius = floats_sqrt(floats_fma(exponent, floats_splat(-1.38629436f), s * series));
+    return floats_fma(exponent, floats_splat(-1.38629436f), s * series);
+}
 
-    /* The angle is x pi/2. */
-    const floats x = floats_convert(b) * 0x1p-31f, y = x * x;
+/* The sign of `a` picks the half plane in which `b` gives the angle, x pi/2. */
+DK_INLINE void dk_box_muller(floats square_radius, words a, words b, floats *first, floats *second)
+{
+    const floats radius = floats_sqrt(square_radius), x = floats_convert(b) * 0x1p-31f, y = x * x;
     floats sine = dk_horner(y, floats_splat(0.000151671704f), -0.00467414384f);
     floats cosine = dk_horner(y, floats_splat(0.000858134467f), -0.0208105152f);
     sine = dk_horner(y, dk_horner(y, dk_horner(y, sine, 0.0796899183f), -0.64596376f), 1.57079632f) * x;
@@ -59,26 +62,28 @@ DK_INLINE void dk_generator_start(dk_generator *generator, dk_counter counter)
         dk_philox_start(&generator->group[g], &counter);
 }
 
-/* Block k fills rows 4k to 4k + 3. The bits are made ahead of their use, because two loops with short chains of
- * dependence overlap better than one with a long chain. */
+/* Block k fills rows 4k to 4k + 3. There are three loops, because a CPU overlaps short chains of dependence better
+ * than one long one. */
 DK_OUTLINE void dk_draw(const dk_generator *generator, const dk_tile *tile, lane *rows, size_t first, size_t last)
 {
     const size_t stride = dk_stride(tile);
     DK_ROLLED
     for (size_t begin = first; begin < last; begin += DK_DRAW_BLOCKS) {
-        const size_t count = last - begin < DK_DRAW_BLOCKS ? last - begin : (size_t)DK_DRAW_BLOCKS;
+        const size_t count =
+            DK_DRAW_BLOCKS > 1 && last - begin < DK_DRAW_BLOCKS ? last - begin : (size_t)DK_DRAW_BLOCKS;
         for (int g = 0; g < DK_DRAW_GROUPS; g++) {
-            words bits[DK_DRAW_BLOCKS][4];
+            words bits[4 * DK_DRAW_BLOCKS];
+            floats squares[2 * DK_DRAW_BLOCKS];
             for (size_t k = 0; k < count; k++)
-                dk_philox_block(&generator->group[g], (uint32_t)(begin + k), bits[k]);
+                dk_philox_block(&generator->group[g], (uint32_t)(begin + k), bits + 4 * k);
+            for (size_t pair = 0; pair < 2 * count; pair++)
+                squares[pair] = dk_square_radius(bits[2 * pair]);
             lane *out = rows + 4 * begin * stride + (size_t)g * (DK_FLOATS / DK_WIDTH);
-            for (size_t k = 0; k < count; k++, out += 4 * stride) {
-                floats z[4];
-                dk_box_muller(bits[k][0], bits[k][1], &z[0], &z[1]);
-                dk_box_muller(bits[k][2], bits[k][3], &z[2], &z[3]);
-                DK_UNROLL
-                for (size_t i = 0; i < 4; i++)
-                    floats_store(out + i * stride, z[i]);
+            for (size_t pair = 0; pair < 2 * count; pair++, out += 2 * stride) {
+                floats z[2];
+                dk_box_muller(squares[pair], bits[2 * pair], bits[2 * pair + 1], &z[0], &z[1]);
+                floats_store(out, z[0]);
+                floats_store(out + stride, z[1]);
             }
         }
     }

@@ -49,10 +49,13 @@ typedef lane dk_sums[DK_MAX_HEIGHT][DK_MAX_GROUP];
 DK_INLINE void dk_add_column(int height, dk_sums sum, const real *value, const lane *x)
 {
     const int group = dk_group(height);
+    lane held[DK_MAX_GROUP] = {x[0]};
     DK_UNROLL
     for (int k = 0; k < height * group; k++) {
         const int i = height < group ? k % height : k / group, t = height < group ? k / height : k % group;
-        sum[i][t] = lane_axpy(value[i], x[t], sum[i][t]);
+        if (i == 0)
+            held[t] = height > 1 ? lane_hold(x[t]) : x[t];
+        sum[i][t] = lane_axpy(value[i], held[t], sum[i][t]);
     }
 }
 
@@ -76,15 +79,18 @@ DK_INLINE void dk_fetch_ahead(int height, const dk_term *term, size_t entry, siz
 /* sum += strip of the matrix times its source, for the group of lanes that starts at `offset` */
 DK_INLINE void dk_accumulate(int height, dk_sums sum, const dk_term *term, size_t strip, size_t stride, int offset)
 {
-    const size_t end = term->start[strip + 1];
-    DK_ROLLED
-    for (size_t e = term->start[strip]; e < end; e++) {
-        const real *value = term->value + e * (size_t)height;
-        const lane *x = term->source + term->column[e] * stride + offset;
-        if (term->lead && !offset)
+    const size_t begin = term->start[strip], end = term->start[strip + 1];
+    const lane *source = term->source + offset;
+    if (term->lead && !offset) {
+        for (size_t e = begin; e < end; e++) {
             dk_fetch_ahead(height, term, e, stride);
-        dk_add_column(height, sum, value, x);
+            dk_add_column(height, sum, term->value + e * (size_t)height, source + term->column[e] * stride);
+        }
+        return;
     }
+    DK_ROLLED
+    for (size_t e = begin; e < end; e++)
+        dk_add_column(height, sum, term->value + e * (size_t)height, source + term->column[e] * stride);
 }
 
 /* The same, with each entry times its coefficient c. For deviations, (c' + c)(x' + x) - c' x' is expanded about the
@@ -114,7 +120,7 @@ DK_INLINE void dk_sweep(int height, const dk_pass *pass, const dk_tile *tile)
     const dk_term extra = dk_term_of(pass, 0, tile), triangle = dk_term_of(pass, 1, tile);
     const lane *right_side = dk_row(tile, pass->addend[0]);
     lane *target = dk_row(tile, pass->target);
-    const bool forward = pass->kind == DK_PASS_FORWARD;
+    const bool forward = pass->kind == DK_PASS_FORWARD, carried = pass->addends;
     const size_t move = forward ? 1 : SIZE_MAX;
     DK_ROLLED
     for (size_t strip = forward ? 0 : count - 1; strip < count; strip += move)
@@ -122,7 +128,7 @@ DK_INLINE void dk_sweep(int height, const dk_pass *pass, const dk_tile *tile)
             const size_t at = strip * strip_stride + (size_t)offset;
             dk_sums sum;
             DK_EACH_SUM (height)
-                sum[i][t] = right_side[at + (size_t)i * stride + (size_t)t];
+                sum[i][t] = carried ? right_side[at + (size_t)i * stride + (size_t)t] : lane_splat(0);
             if (extra.start)
                 dk_accumulate(height, sum, &extra, strip, stride, offset);
             dk_accumulate(height, sum, &triangle, strip, stride, offset);

@@ -33,7 +33,7 @@ typedef enum {
     DK_PASS_NOISE,    /* target = R(source[0]) Z, over cells */
     DK_PASS_PRODUCT,  /* target = sum of weight addend + gain (matrix[0] source[0] + matrix[1] source[1]) */
     DK_PASS_FORWARD,  /* target = addend[0] + matrix[0] source[0] + matrix[1] target, from the first strip on */
-    DK_PASS_BACKWARD, /* the same, from the last strip back */
+    DK_PASS_BACKWARD, /* the same, from the last strip back; the addend is optional */
     DK_PASS_UPWIND /* target = v+ left + v- right, with v = matrix[0] source[0], (left, right) = matrix[1] source[1] */
 } dk_pass_kind;
 

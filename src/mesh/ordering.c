@@ -45,19 +45,46 @@ static int compare_facets(const void *a, const void *b)
     return x->cell[0] != y->cell[0] ? (x->cell[0] < y->cell[0] ? -1 : 1) : x->side[0] - y->side[0];
 }
 
-dkdg_status dk_order_cells(dk_scope *scope, dk_mesh *mesh, bool wide)
+static dkdg_status order_by_degree(dk_scope *work, const dk_mesh *mesh, bool wide, uint32_t *rank)
 {
-    DK_SCOPE(work, scope);
-    const size_t corners = (size_t)mesh->dim + 1;
-    const size_t groups = wide ? mesh->cells : mesh->facet_count, size = wide ? corners + 1 : 2;
-    uint32_t *members, *rank;
+    const size_t groups = wide ? mesh->cells : mesh->facet_count, size = wide ? (size_t)mesh->dim + 2 : 2;
+    uint32_t *members;
     DK_NEW(work, members, groups * size);
-    DK_NEW(work, rank, mesh->cells);
     if (wide)
         list_neighbourhoods(mesh, size, members);
     for (size_t f = 0; !wide && f < groups; f++)
         memcpy(members + 2 * f, mesh->facets[f].cell, sizeof mesh->facets->cell);
-    DK_TRY(dk_order_groups(work, mesh->cells, groups, size, members, rank));
+    return dk_order_groups(work, mesh->cells, groups, size, members, rank);
+}
+
+static int compare_places(const void *a, const void *b, void *mesh)
+{
+    const dk_point *first = dk_cell_vertices(mesh, *(const uint32_t *)a),
+                   *second = dk_cell_vertices(mesh, *(const uint32_t *)b);
+    const double x = first[0].x[0] + first[1].x[0], y = second[0].x[0] + second[1].x[0];
+    return (x > y) - (x < y);
+}
+
+/* On a line, left to right has no fill but what a period adds, and that decays. */
+static dkdg_status order_by_place(dk_scope *work, dk_mesh *mesh, uint32_t *rank)
+{
+    uint32_t *order;
+    DK_NEW(work, order, mesh->cells);
+    for (uint32_t cell = 0; cell < mesh->cells; cell++)
+        order[cell] = cell;
+    qsort_r(order, mesh->cells, sizeof *order, compare_places, mesh);
+    for (uint32_t place = 0; place < mesh->cells; place++)
+        rank[order[place]] = place;
+    return DKDG_OK;
+}
+
+dkdg_status dk_order_cells(dk_scope *scope, dk_mesh *mesh, bool wide)
+{
+    DK_SCOPE(work, scope);
+    const size_t corners = (size_t)mesh->dim + 1;
+    uint32_t *rank;
+    DK_NEW(work, rank, mesh->cells);
+    DK_TRY(mesh->dim == 1 ? order_by_place(work, mesh, rank) : order_by_degree(work, mesh, wide, rank));
 
     const dk_point *old;
     DK_GET(work, old, dk_duplicate(work, mesh->vertices, mesh->cells * corners, sizeof *old));

@@ -7,5 +7,5 @@
  * `rank[vertex]` gets its place in the order. */
 dkdg_status dk_order_groups(dk_scope *scope, size_t vertices, size_t groups, size_t group_size, const uint32_t *members,
                             uint32_t *rank);
-/* Renumbers the cells. `wide` is for operators that reach a neighbour's neighbours. */
+/* Renumbers the cells; in 1D, from left to right. `wide` is for operators that reach a neighbour's neighbours. */
 dkdg_status dk_order_cells(dk_scope *scope, dk_mesh *mesh, bool wide);

@@ -94,7 +94,7 @@ dkdg_status dk_operators_build(dk_scope *scope, const dk_problem *problem, const
     /* Solving for the state itself loses about this many roundings in each step. */
     const double stiffness = dk_max_abs(k.start[k.block_rows] * k.height * k.width, k.value);
     const bool stiff = stiffness > (options->single ? 100 : 1000);
-    if (options->single && stiffness > 5e4)
+    if (options->single && stiffness > 5e3)
         dk_tell(scope, DKDG_WARNING,
                 "the step is very long for this mesh, so precision: single may be off by more than 1e-4; take more "
                 "steps, or use double");

@@ -5,9 +5,6 @@
 #include "report/raster.h"
 #include "report/vtu.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 enum { PLOTTED_TIMES = 4 };
 
 /* The fields of one time. */
@@ -66,40 +63,23 @@ static dkdg_status gather(frame *f)
     return DKDG_OK;
 }
 
-typedef struct {
-    double left, right;
-    size_t cell;
-} interval;
-
-static int compare_intervals(const void *a, const void *b)
-{
-    const double x = ((const interval *)a)->left, y = ((const interval *)b)->left;
-    return (x > y) - (x < y);
-}
-
 /* A row for each node, from left to right. A facet has two rows, one for each side. */
 static dkdg_status write_csv(const frame *f)
 {
     const dk_mesh *mesh = f->space->mesh;
     const size_t n = f->space->modes;
-    interval *cells;
-    DK_NEW(f->scope, cells, mesh->cells);
-    for (size_t cell = 0; cell < mesh->cells; cell++) {
-        const dk_point *ends = dk_cell_vertices(mesh, cell);
-        cells[cell] = (interval){fmin(ends[0].x[0], ends[1].x[0]), fmax(ends[0].x[0], ends[1].x[0]), cell};
-    }
-    qsort(cells, mesh->cells, sizeof *cells, compare_intervals);
     dk_text out = {.scope = f->scope};
     dk_text_add(&out, "x");
     for (size_t k = 0; k < f->count; k++)
         dk_text_add(&out, ",%s", f->fields[k].name);
-    for (const interval *c = cells; c < cells + mesh->cells; c++)
+    for (size_t cell = 0; cell < mesh->cells; cell++)
         for (size_t i = 0; i < n; i++) {
-            const size_t node = dk_cell_vertices(mesh, c->cell)[0].x[0] == c->left ? i : n - 1 - i;
-            const double t = f->space->nodes[i].x[0];
-            dk_text_add(&out, "\n%s", dk_number_text((1 - t) * c->left + t * c->right).text);
+            const dk_point *ends = dk_cell_vertices(mesh, cell);
+            const size_t node = ends[0].x[0] < ends[1].x[0] ? i : n - 1 - i;
+            const double t = f->space->nodes[node].x[0];
+            dk_text_add(&out, "\n%s", dk_number_text((1 - t) * ends[0].x[0] + t * ends[1].x[0]).text);
             for (size_t k = 0; k < f->count; k++)
-                dk_text_add(&out, ",%s", dk_number_text(f->fields[k].values[c->cell * n + node]).text);
+                dk_text_add(&out, ",%s", dk_number_text(f->fields[k].values[cell * n + node]).text);
         }
     dk_text_add(&out, "\n");
     return dk_folder_write(f->scope, f->folder, file_name(f, "fields", "csv"), &out);

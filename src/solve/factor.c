@@ -8,6 +8,7 @@
 /* Rows are eliminated one strip at a time, against the finished strips above them. */
 typedef struct {
     size_t height, strip;
+    bool carry;
     double negligible;
     double *row;    /* [column][height]: the strip being eliminated, scattered */
     bool *present;  /* [column block] */
@@ -107,7 +108,7 @@ static dkdg_status finish_strip(dk_scope *scope, elimination *e)
                        "the step's matrix is singular or not finite; check the potential and the penalty");
     for (size_t j = 0; j < h; j++) {
         memcpy(w, inverse + j * h, h * sizeof *w);
-        w[j] -= 1;
+        w[j] -= e->carry;
         DK_TRY(dk_strips_add(&e->upper, e->strip * h + j, w, -1));
     }
     while (e->heap_size) {
@@ -125,19 +126,20 @@ static dkdg_status finish_strip(dk_scope *scope, elimination *e)
     return DKDG_OK;
 }
 
-dkdg_status dk_factor_build(dk_scope *scope, const dk_matrix *k, double negligible, double budget, dk_factor *factor)
+dkdg_status dk_factor_build(dk_scope *scope, const dk_matrix *k, bool carry, double negligible, double budget,
+                            dk_factor *factor)
 {
     const size_t h = (size_t)dk_strip_height(k->height), strips = dk_matrix_rows(k) / h;
     DK_SCOPE(home, scope);
     DK_SCOPE(work, home);
-    elimination e = {.height = h, .negligible = negligible, .work = work};
+    elimination e = {.height = h, .carry = carry, .negligible = negligible, .work = work};
     DK_NEW(work, e.row, strips * h * h);
     DK_NEW(work, e.present, strips);
     DK_NEW(work, e.heap, strips);
     DK_NEW(work, e.inverses, strips * h * h);
     DK_TRY(dk_strips_begin(home, (int)h, strips, &e.lower));
     DK_TRY(dk_strips_begin(home, (int)h, strips, &e.upper));
-    *factor = (dk_factor){{0}, {0}};
+    *factor = (dk_factor){.carry = carry};
     for (; e.strip < strips; e.strip++) {
         scatter(&e, k);
         /* Constant heights let the compiler unroll the cases that large meshes use. */
@@ -155,7 +157,7 @@ dkdg_status dk_factor_build(dk_scope *scope, const dk_matrix *k, double negligib
         if (e.strip % 4096 == 4095)
             DK_TRY(dk_progress(scope, 0, -1));
     }
-    *factor = (dk_factor){dk_strips_view(&e.lower), dk_strips_view(&e.upper)};
+    *factor = (dk_factor){dk_strips_view(&e.lower), dk_strips_view(&e.upper), carry};
     dk_scope_close(work);
     return DKDG_OK;
 }
@@ -175,6 +177,7 @@ static dkdg_status thin_strips(dk_scope *scope, const dk_strips *full, size_t al
 
 dkdg_status dk_factor_thin(dk_scope *scope, const dk_factor *factor, double negligible, dk_factor *thin)
 {
+    thin->carry = factor->carry;
     DK_TRY(thin_strips(scope, &factor->lower, 0, negligible, &thin->lower));
     return thin_strips(scope, &factor->upper, (size_t)factor->upper.height, negligible, &thin->upper);
 }
@@ -209,7 +212,8 @@ dkdg_status dk_factor_conserve(dk_scope *scope, dk_factor *factor, const double 
         for (size_t i = 0; i < h; i++)
             square += weights[i] * weights[i];
         for (size_t j = 0; j < h; j++) {
-            const long double defect = c[strip * h + j] - weights[j] - long_dot(h, diagonal + j * h, weights);
+            const long double defect =
+                c[strip * h + j] - (factor->carry ? weights[j] : 0) - long_dot(h, diagonal + j * h, weights);
             const double bound = 1e3 * fmax(negligible, 1e-16);
             for (size_t i = 0; i < h && defect * defect < bound * bound * square; i++)
                 diagonal[j * h + i] += (double)(defect * weights[i] / square);
@@ -230,7 +234,7 @@ void dk_factor_schedule(const dk_factor *factor, dk_schedule *schedule, size_t s
                            .target = target,
                            .source = {flux, target},
                            .gain = 1};
-    dk_pass forward = dk_plus(sweep, 1, source), backward = dk_plus(sweep, 1, target);
+    dk_pass forward = dk_plus(sweep, 1, source), backward = factor->carry ? dk_plus(sweep, 1, target) : sweep;
     forward.kind = DK_PASS_FORWARD;
     if (extra)
         forward.matrix[0] = *extra;

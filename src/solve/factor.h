@@ -1,19 +1,22 @@
 /* Block LU without pivoting between blocks, which suits a matrix whose symmetric part is definite.
  *
  * A small time step makes the factor's entries decay fast, so negligible ones are dropped as they arise. The solve is
- *     y = b + lower y,    x = y + upper (y, x),
- * where a strip of `upper` begins with its diagonal block, D^-1 - I, which acts on y. Keeping the identity out of that
- * block keeps rounding in it, above all to float, from biasing every step the same way. */
+ *     y = b + lower y,    x = carry y + upper (y, x),
+ * where a strip of `upper` begins with its diagonal block, D^-1 - carry I, which acts on y. Where D is near the
+ * identity, a carry of 1 keeps rounding in that block, above all to float, from biasing every step the same way.
+ * Where D is large it would cancel, and the carry is 0. */
 #pragma once
 
 #include "solve/schedule.h"
 
 typedef struct {
     dk_strips lower, upper;
+    bool carry;
 } dk_factor;
 
 /* Gives up, leaving factor->upper.height at 0, once the factor is on course to hold more than `budget` numbers. */
-dkdg_status dk_factor_build(dk_scope *scope, const dk_matrix *k, double negligible, double budget, dk_factor *factor);
+dkdg_status dk_factor_build(dk_scope *scope, const dk_matrix *k, bool carry, double negligible, double budget,
+                            dk_factor *factor);
 /* A copy with more dropped. */
 dkdg_status dk_factor_thin(dk_scope *scope, const dk_factor *factor, double negligible, dk_factor *thin);
 /* Adjusts the diagonal blocks so that mass.x = mass.b holds to rounding, whatever was dropped. */

@@ -79,7 +79,7 @@ static dkdg_status build_dense(dk_scope *scope, const dk_system *system, dk_solv
     DK_SCOPE(work, scope);
     dk_factor factor;
     dk_schedule schedule = {.scope = work};
-    DK_TRY(dk_factor_build(work, system->matrix, 1e-18, INFINITY, &factor));
+    DK_TRY(dk_factor_build(work, system->matrix, false, 1e-18, INFINITY, &factor));
     dk_factor_schedule(&factor, &schedule, 0, 0, NULL, 0);
     size_t *start;
     uint32_t *column;
@@ -116,12 +116,12 @@ static dkdg_status build_fastest(dk_scope *scope, const dk_system *system, dk_so
     DK_TRY(dk_chebyshev_survey(iterative, system->matrix, &solver->chebyshev, &cost));
     const double room = (double)dk_scope_limit(scope) / 4 / BYTES_PER_NUMBER;
     const double budget = fmin(cost / (system->staged ? STAGED_SWEEP_PENALTY : 1), room);
-    DK_TRY(dk_factor_build(scope, system->matrix, system->negligible, budget, &solver->factor));
+    DK_TRY(dk_factor_build(scope, system->matrix, !system->stiff, system->negligible, budget, &solver->factor));
     if (!solver->factor.upper.height) {
         DK_TRY(build_chebyshev(iterative, system, solver));
         if (solver->chebyshev.iterations)
             return DKDG_OK;
-        DK_TRY(dk_factor_build(scope, system->matrix, system->negligible, INFINITY, &solver->factor));
+        DK_TRY(dk_factor_build(scope, system->matrix, !system->stiff, system->negligible, INFINITY, &solver->factor));
     }
     dk_scope_close(iterative);
     solver->chebyshev = (dk_chebyshev){.iterations = 0};
@@ -135,7 +135,7 @@ static dkdg_status build(dk_scope *scope, const dk_system *system, dk_solver *so
     if (system->kind == DK_SOLVER_DENSE)
         return build_dense(scope, system, solver);
     if (system->kind == DK_SOLVER_DIRECT) {
-        DK_TRY(dk_factor_build(scope, system->matrix, system->negligible, INFINITY, &solver->factor));
+        DK_TRY(dk_factor_build(scope, system->matrix, !system->stiff, system->negligible, INFINITY, &solver->factor));
         return finish_direct(scope, system, solver);
     }
     double cost;

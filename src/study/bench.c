@@ -155,6 +155,7 @@ dkdg_status dk_bench(dk_scope *scope, const dk_document *document, const char *f
     dk_put_copy(b.json, "config", b.settings.resolved);
     b.rows = dk_put(b.json, "runs", DK_LIST);
     b.phases = dk_put(b.json, "cpu_nanoseconds_per_cell_step", DK_MAP);
+    dk_count_step(&b.baseline.scheme.job.program, dk_put(b.json, "counts_per_cell_step", DK_MAP));
     const bool gpu = dk_cuda_probe(scope, &b.cuda);
     dk_put_string(b.json, "cuda_obstacle", gpu ? NULL : b.cuda.obstacle.message);
     for (size_t k = 0; k < DK_COUNT(dk_variants); k++) {

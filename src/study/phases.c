@@ -4,6 +4,7 @@
 #include "backend/cpu/kernels.h"
 #include "backend/place.h"
 #include "base/machine.h"
+#include "sparse/strips.h"
 
 enum { REPEATS = 7 };
 
@@ -70,4 +71,37 @@ dkdg_status dk_time_phases(dk_scope *scope, const dk_job *job, const dk_guide *g
     dk_put_number(phases, "solve", solve * to_nanoseconds);
     dk_put_number(phases, "transport", transport * to_nanoseconds);
     return DKDG_OK;
+}
+
+/* Each row that a pass reads or writes, once. */
+static size_t rows_touched(const dk_program *program, const dk_pass *pass)
+{
+    if (pass->kind == DK_PASS_NOISE)
+        return program->dofs + program->flux_rows;
+    const size_t own = pass->count * (size_t)pass->height;
+    if (pass->kind == DK_PASS_FORWARD || pass->kind == DK_PASS_BACKWARD)
+        return 2 * own + (pass->matrix[0].start ? program->flux_rows : 0);
+    const size_t source = pass->role == DK_ROLE_DIVERGENCE ? program->flux_rows
+                          : pass->matrix[0].start          ? program->dofs
+                                                           : 0;
+    return (1 + (size_t)pass->addends) * own + source;
+}
+
+void dk_count_step(const dk_program *program, dk_node *counts)
+{
+    const dk_shape shape = program->noise.shape;
+    const double n = shape.flux_modes, cells = (double)program->noise.cells;
+    size_t products = 0, rows = 0, staged_rows = 0;
+    for (const dk_pass *pass = program->passes; pass < program->passes + program->pass_count; pass++) {
+        products += dk_strips_size(&pass->matrix[0]) + dk_strips_size(&pass->matrix[1]);
+        rows += rows_touched(program, pass);
+        /* The staged plan makes a separate pass of a sweep's divergence or diagonal blocks. */
+        if (pass->kind == DK_PASS_BACKWARD || (pass->kind == DK_PASS_FORWARD && pass->matrix[0].start))
+            staged_rows += 2 * pass->count * (size_t)pass->height;
+    }
+    const double noise = shape.points * (2.0 * shape.modes + n * (n + 1)) + n * n * n / 3 + shape.dim * n * n;
+    dk_put_number(counts, "flops", noise + 2 * (double)products / cells);
+    dk_put_number(counts, "normals", shape.dim * n);
+    dk_put_number(counts, "fused_values", (double)rows / cells);
+    dk_put_number(counts, "staged_values", (double)(rows + staged_rows) / cells);
 }

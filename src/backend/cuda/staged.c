@@ -104,7 +104,7 @@ static dkdg_status add_sweep(dk_stages *s, const dk_pass *sweep)
     dk_pass start = *sweep;
     start.kind = DK_PASS_PRODUCT;
     start.matrix[0] = start.matrix[1] = (dk_strips){.height = 0};
-    start.source[0] = sweep->addend[0];
+    start.source[0] = sweep->target;
     if (!forward)
         DK_TRY(diagonal_of(s, &sweep->matrix[1], &start.matrix[0]));
     if (!forward || sweep->addend[0] != sweep->target)
