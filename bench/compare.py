@@ -24,11 +24,13 @@ def agreement(program: Path, case: Case, other: Sample, boundary: str) -> tuple[
     return agrees, f"{'yes' if agrees else 'NO'}: mean {gap:.0e}, variance ×{squares / paths:.2f} of {paths}"
 
 
-def against(program: Path, name: str, solver: Solver, paths: tuple[int, int], boundary: str) -> bool:
+def against(program: Path, name: str, solver: Solver, paths: tuple[list[int], list[int]], boundary: str) -> bool:
+    """`paths` has the batch sizes to try in 1D and otherwise. The other solver is credited with its best."""
     rows, all_agree = [], True
     for case in CASES:
         before = rate(program, case)
-        other = solver(case, paths[case.dim > 1])
+        samples = [solver(case, count) for count in paths[case.dim > 1]]
+        other = replace(samples[-1], rate=max(sample.rate for sample in samples))
         ours = (before + rate(program, case)) / 2
         agrees, verdict = agreement(program, case, other, boundary)
         all_agree = all_agree and agrees
@@ -153,11 +155,11 @@ def main() -> int:
     program, agreed = arguments.dkdg, True
     print(f"On {dkdg(program, replace(CASES[0], paths=1))['cases'][0]['device']}")
     if "numpy" in arguments.only:
-        agreed = against(program, "batched NumPy", numpy_solver.sample, (1024, 64), "periodic")
+        agreed = against(program, "batched NumPy", numpy_solver.sample, ([128, 256, 1024], [8, 32]), "periodic")
     if "dolfinx" in arguments.only and importlib.util.find_spec("dolfinx"):
         import dolfinx_solver
 
-        agreed = against(program, "DOLFINx", dolfinx_solver.sample, (32, 12), "reflecting") and agreed
+        agreed = against(program, "DOLFINx", dolfinx_solver.sample, ([32], [12]), "reflecting") and agreed
     elif "dolfinx" in arguments.only:
         print("\nDOLFINx is not installed (python3-dolfinx), so it is left out.")
     if "phases" in arguments.only:

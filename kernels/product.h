@@ -59,8 +59,7 @@ DK_INLINE void dk_add_column(int height, dk_sums sum, const real *value, const l
     }
 }
 
-/* A large factor comes from main memory, backwards half the time, and names its rows in no order that a CPU can guess.
- */
+/* A large factor comes from main memory, backwards half the time, and a CPU cannot guess which rows it names. */
 DK_INLINE void dk_fetch_ahead(int height, const dk_term *term, size_t entry, size_t stride)
 {
 #if DK_VECTOR_BYTES

@@ -62,14 +62,15 @@ TEST(the_control_variate_resolves_the_papers_experiment)
                          "}, time: {end: 0.1, steps: 400},"
                          "space: {degree: 2, penalty: 10, data: interpolate}, observables: {f: " PAPER_OBSERVABLE
                          "}, moments: [f^2, f^3], reference: none";
-    const dkdg_report *controlled = run(scope, "{%s, ensemble: {estimator: control-variate, paths: 16000}}", config);
+    const dkdg_report *controlled = run(scope, "{%s, ensemble: {estimator: control-variate, paths: 200000}}", config);
     const dkdg_report *exact = run(scope, "{%s, ensemble: {estimator: exact}}", config);
-    const double plain_variance = 2 * pow(moment(exact, "f^2"), 2) / 16000,
+    const double plain_variance = 2 * pow(moment(exact, "f^2"), 2) / 200000,
                  reduction = result(controlled, "moments/f^2/variance_reduction");
     assert_true(reduction > 1e4);
-    assert_near(reduction * pow(moment_error(controlled, "f^2"), 2) / plain_variance, 1, SIGMAS * sqrt(14.0 / 16000));
+    assert_near(reduction * pow(moment_error(controlled, "f^2"), 2) / plain_variance, 1, SIGMAS * sqrt(14.0 / 200000));
     check_agreement(controlled, exact, "f^2");
     check_agreement(controlled, exact, "f^3");
+    assert_true(fabs(moment(exact, "f^3")) > SIGMAS * moment_error(controlled, "f^3"));
 }
 
 TEST(the_control_variate_is_unbiased_where_paths_go_negative)

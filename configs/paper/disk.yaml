@@ -14,7 +14,7 @@ model:
 
 space: {degree: 1, penalty: 20}
 
-time: {end: 5, steps: 5000}
+time: {end: 5}
 
 observables:
   r2: x^2 + y^2             # at equilibrium: mean 0.6565, variance 0.0690
@@ -24,4 +24,5 @@ output:
 
 study:
   - ensemble.estimator: [monte-carlo, particles]
-    ensemble.paths: [128, 1]        # a path of the particle system moves every particle at every step
+    ensemble.paths: [128, 1]        # a path of the particle system moves every particle at every step,
+    time.steps: [5000, 500]         # so it gets few of both

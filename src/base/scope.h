@@ -64,6 +64,7 @@ size_t dk_scope_limit(const dk_scope *scope);
 void dk_scope_listen(dk_scope *scope, dk_listener listener);
 
 void *dk_allocate(dk_scope *scope, size_t count, size_t size);
+/* To a tile's row, for memory that kernels sweep. It cannot be resized. */
 void *dk_allocate_aligned(dk_scope *scope, size_t count, size_t size);
 void *dk_reserve(dk_scope *scope, void *old, size_t count, size_t size);
 void *dk_duplicate(dk_scope *scope, const void *data, size_t count, size_t size);

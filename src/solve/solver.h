@@ -12,8 +12,7 @@ typedef struct {
     const dk_matrix *matrix;
     bool symmetric;
     bool stiff; /* so large that its rounding would show in the mass */
-    /* Coefficients of the constant 1, and the weights that integrate a vector. They are equal in an orthonormal basis.
-     */
+    /* Coefficients of the constant 1, and the weights that integrate a vector. An orthonormal basis shares them. */
     const double *constant, *mass;
     int kind;          /* dk_solver_kind */
     double negligible; /* in a factor */

@@ -108,14 +108,12 @@ static void write_table(const bench *b, dk_text *out)
         dk_text_add(out, "CUDA was not timed, because %s.\n", b->cuda.obstacle.message);
 }
 
-static dkdg_status write_files(const bench *b, const char *path)
+static dkdg_status write_files(const bench *b, dk_folder *folder)
 {
     dk_scope *scope = b->scope;
-    dk_folder folder;
     dk_text json = {.scope = scope};
-    DK_TRY(dk_folder_open(scope, path, &folder));
     dk_write_json(&json, b->json, true);
-    DK_TRY(dk_folder_write(scope, &folder, "bench.json", &json));
+    DK_TRY(dk_folder_write(scope, folder, "bench.json", &json));
     dk_plot plot = dk_plot_begin(scope, "bench", 900, 600);
     dk_text_add(&plot.script, "set title 'Throughput'\nset logscale xy\nset format xy '%%g'\nset xlabel 'paths'\n"
                               "set ylabel 'cell-steps per second'\nset key below maxcolumns 1 Left reverse\nplot ");
@@ -134,10 +132,10 @@ static dkdg_status write_files(const bench *b, const char *path)
                     row->next ? ", " : "\n");
         block++;
     }
-    return dk_plot_finish(scope, &folder, &plot);
+    return dk_plot_finish(scope, folder, &plot);
 }
 
-dkdg_status dk_bench(dk_scope *scope, const dk_document *document, const char *folder, dk_answer *answer)
+dkdg_status dk_bench(dk_scope *scope, const dk_document *document, const char *out, dk_answer *answer)
 {
     bench b = {.scope = scope};
     dk_study study;
@@ -147,6 +145,9 @@ dkdg_status dk_bench(dk_scope *scope, const dk_document *document, const char *f
     if (b.settings.ensemble.estimator == DK_EXACT || b.settings.ensemble.estimator == DK_PARTICLES)
         return dk_settings_fail(scope, &b.settings, "ensemble.estimator",
                                 "bench times paths of the scheme; use monte-carlo or control-variate");
+    dk_folder folder;
+    if (out)
+        DK_TRY(dk_folder_open(scope, out, &folder));
     DK_TRY(dk_trial_run(scope, &b.settings, dk_variants, DK_MIN(b.settings.ensemble.paths, (size_t)DK_TRIAL_KEPT_PATHS),
                         &b.cuda, &b.baseline));
     DK_GET(scope, b.json, dk_node_create(scope, DK_MAP));
@@ -165,5 +166,5 @@ dkdg_status dk_bench(dk_scope *scope, const dk_document *document, const char *f
     }
     write_table(&b, &answer->text);
     answer->json = b.json;
-    return folder ? write_files(&b, folder) : DKDG_OK;
+    return out ? write_files(&b, &folder) : DKDG_OK;
 }

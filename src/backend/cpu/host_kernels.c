@@ -5,7 +5,7 @@
 
 static void run_pass(const dk_pass *pass, double *rows)
 {
-    const dk_tile tile = {.rows = rows, .stride = 1};
+    const dk_tile tile = {.rows = rows};
     dk_transfer_pass(0, pass, &tile, NULL);
 }
 

@@ -12,8 +12,7 @@ typedef enum { DK_CSR_PRODUCT, DK_CSR_LOWER, DK_CSR_UPPER } dk_csr_use;
 dkdg_status dk_sparse_library_open(dk_scope *scope, bool single, dk_sparse_library **library);
 dkdg_status dk_csr_upload(dk_scope *scope, const dk_sparse_library *library, const dk_strips *matrix, size_t columns,
                           dk_csr_use use, dk_csr **csr);
-/* Makes its descriptors and buffer for rows of `stride` paths, and analyses a triangle. They last as long as the scope.
- */
+/* Makes its descriptors and buffer for rows of `stride` paths, and analyses a triangle. Those go with the scope. */
 dkdg_status dk_csr_prepare(dk_scope *scope, dk_csr *csr, void *source, void *target, size_t stride);
 /* target += M source; or, for a triangle, solves in place with source = target. */
 dkdg_status dk_csr_apply(dk_scope *scope, const dk_csr *csr, void *source, void *target);

@@ -5,8 +5,7 @@
 
 #include <cuda_runtime.h>
 
-/* Defines a kernel whose threads past the launch's width do nothing. The body gets the launch `l` and its thread `x`.
- */
+/* Defines a kernel whose threads past the launch's width do nothing. The body gets the launch and the thread. */
 #define DK_KERNEL(name, ...)                                                                                           \
     __global__ void __launch_bounds__(DK_BLOCK_THREADS, 1) name(const dk_launch l)                                     \
     {                                                                                                                  \
