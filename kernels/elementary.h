@@ -36,7 +36,7 @@ DK_INLINE lane lane_exp(lane x)
     DK_UNROLL
     for (int k = 2; k <= DK_EXP_DEGREE; k++)
         coefficient /= k;
-    lane odd = lane_splat((real)coefficient), even = lane_splat((real)(coefficient *= DK_EXP_DEGREE));
+    lane odd = lane_splat((real)coefficient), even = lane_splat((real)(coefficient *= (double)DK_EXP_DEGREE));
     DK_UNROLL
     for (int k = DK_EXP_DEGREE - 1; k > 0; k -= 2) {
         odd = lane_fma(odd, square, lane_splat((real)(coefficient *= k)));

@@ -30,9 +30,10 @@ class LongRuns(Case):
             self.assertEqual(self.contents(f"{out}/{name}"), self.contents(f"{expected}/{name}"), name)
 
     def start(self, *arguments):
-        process = subprocess.Popen(
-            [DKDG, "run", self.study, *arguments], cwd=self.folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        )
+        with open(self.folder / "errors", "w") as errors:
+            process = subprocess.Popen(
+                [DKDG, "run", self.study, *arguments], cwd=self.folder, stdout=subprocess.DEVNULL, stderr=errors
+            )
         self.addCleanup(process.wait)
         self.addCleanup(process.kill)
         return process
@@ -50,7 +51,8 @@ class LongRuns(Case):
         while kills < 400:
             process = self.start("--out", "broken", "--resume", *LONG)
             try:
-                self.assertEqual(process.wait(chance.uniform(0, duration * (0.1 + kills / 300))), 0)
+                status = process.wait(chance.uniform(0, duration * (0.1 + kills / 300)))
+                self.assertEqual(status, 0, self.contents("errors"))
                 break
             except subprocess.TimeoutExpired:
                 process.kill()

@@ -209,7 +209,7 @@ void dk_write_json(dk_text *out, const dk_node *node, bool indented)
 
 const char *dk_node_label(dk_scope *scope, const dk_node *node)
 {
-    if (node && node->text)
+    if (node && (node->kind == DK_STRING || node->text))
         return node->text;
     dk_text out = {.scope = scope};
     dk_write_json(&out, node, false);

@@ -87,7 +87,8 @@ static dkdg_status place_in_box(dk_scope *scope, const dk_problem *problem, size
         s.bins[axis] = settings->model.initial.variables >> axis & 1 ? resolution[dim - 1] : 1;
         s.inner[axis] = s.bins[axis] * s.inner[axis + 1];
     }
-    for (int axis = 0; axis <= dim; axis++)
+    DK_NEW(work, s.slab[0], s.inner[0]);
+    for (int axis = 1; axis <= dim; axis++)
         DK_NEW(work, s.slab[axis], s.inner[axis]);
     tabulate(&s, &settings->model.initial, dk_survey_function(&problem->mesh, &settings->model.initial).largest);
     if (!(sum_of(s.inner[0], s.slab[0]) > 0))

@@ -87,7 +87,7 @@ static dkdg_status take_sums(dk_scope *scope, cursor *in, dk_sums *sums)
     sums->next_chunk = sums->first_chunk = take_word(in);
     const uint64_t paths = take_word(in), end = sums->first_chunk + paths / DK_CHUNK;
     take(in, &sums->seconds, WORD);
-    if (paths > most || sums->first_chunk > most || sums->record_size > in->left) {
+    if (paths > most || sums->first_chunk > most || (paths && sums->record_size > in->left)) {
         in->short_of_bytes = true;
         return DKDG_OK;
     }

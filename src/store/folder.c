@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/file.h>
+#include <time.h>
 #include <unistd.h>
 
 #define LIST DK_STATE_FOLDER "/dkdg-files"
@@ -16,12 +17,23 @@ const char *dk_folder_path(dk_scope *scope, const dk_folder *folder, const char 
     return dk_format(scope, "%s/%s", folder->path, name);
 }
 
+/* Waits up to a second: a run killed while it starts gnuplot leaves its lock with that child for a moment. */
+static bool take_lock(int descriptor, int lock)
+{
+    for (int tries = 1; flock(descriptor, lock | LOCK_NB) != 0; tries++) {
+        if (errno != EWOULDBLOCK || tries == 100)
+            return false;
+        nanosleep(&(struct timespec){.tv_nsec = 10000000}, NULL);
+    }
+    return true;
+}
+
 /* The list doubles as the lock. It is only ever appended to or truncated, so the lock stays on one file. */
 static dkdg_status lock_and_read(dk_scope *scope, dk_folder *folder, int flags, int lock)
 {
     const char *path = dk_folder_path(scope, folder, LIST);
     DK_TRY(dk_open(scope, path, flags, &folder->list));
-    if (flock(folder->list, lock | LOCK_NB) != 0) {
+    if (!take_lock(folder->list, lock)) {
         if (errno == EWOULDBLOCK)
             return dk_fail(scope, DKDG_ERROR_INPUT,
                            "%s is in use: another dkdg run has locked it; wait for that, or choose "
