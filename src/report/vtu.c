@@ -76,7 +76,7 @@ static void write_array(dk_text *out, const char *type, const char *name, int co
     dk_text_add(out, "<DataArray type=\"%s\" Name=\"%s\"%s format=\"binary\">\n", type, name,
                 components > 1 ? " NumberOfComponents=\"3\"" : "");
     for (uint64_t at = 0, total = sizeof bytes + bytes; at < total; at += 3) {
-        uint32_t group = 0;
+        uint64_t group = 0;
         for (uint64_t i = at; i < at + 3; i++)
             group = group << 8 | (i < sizeof bytes ? bytes >> 8 * i & 0xff
                                   : i < total      ? ((const unsigned char *)data)[i - sizeof bytes]
