@@ -70,7 +70,7 @@ typedef struct {
     X(2, 10, 6, 16, 5)                                                                                                 \
     X(3, 4, 1, 4, 4)                                                                                                   \
     X(3, 10, 4, 14, 5)
-enum { DK_FIXED_MODES = 10, DK_FIXED_BLOCK = 21 };
+enum { DK_FIXED_BLOCK = 21 };
 
 typedef struct {
     dk_shape shape;

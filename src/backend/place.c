@@ -36,7 +36,7 @@ static dkdg_status place_reals(const placer *p, const void **pointer, size_t cou
         *pointer = narrow;
     }
     if (p->upload) {
-        DK_TRY(p->upload(p->context, *pointer, count * (p->single ? sizeof(float) : sizeof(double)), pointer));
+        DK_TRY(p->upload(p->context, *pointer, count * dk_value_bytes(p->single), pointer));
         dk_scope_close(home);
     }
     return DKDG_OK;

@@ -27,5 +27,10 @@ static inline size_t dk_tally_rows(const dk_program *program)
     return DK_TALLY_VALUES + program->observables + program->controls;
 }
 
+static inline size_t dk_value_bytes(bool single)
+{
+    return single ? sizeof(float) : sizeof(double);
+}
+
 /* The multiply-adds of one step of one path, roughly: what batches and launches are sized by. */
 double dk_step_work(const dk_program *program);

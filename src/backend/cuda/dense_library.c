@@ -1,5 +1,6 @@
 #include "backend/cuda/dense_library.h"
 
+#include "backend/place.h"
 #include "base/text.h"
 
 #include <cublas_v2.h>
@@ -85,12 +86,11 @@ dkdg_status dk_propagator_create(dk_scope *scope, const dk_strips *matrix, bool 
     dk_propagator *p;
     DK_NEW(scope, p, 1);
     *p = (dk_propagator){.single = single, .size = (int)size};
-    DK_TRY(dk_device_allocate(scope, size * size * (single ? sizeof(float) : sizeof(double)), &p->inverse));
+    DK_TRY(dk_device_allocate(scope, size * size * dk_value_bytes(single), &p->inverse));
     DK_SCOPE(work, scope);
     dk_launch conversion = {.rows = p->inverse};
     DK_TRY(invert(work, matrix, p->size, &conversion.vector));
-    DK_TRY(dk_device_launch(work, (single ? dk_single_kernels : dk_double_kernels)()->convert, conversion, size * size,
-                            1));
+    DK_TRY(dk_device_launch(work, dk_kernels_in(single)->convert, conversion, size * size, 1));
     DK_CUDA(work, cudaDeviceSynchronize());
     dk_scope_close(work);
     CUBLAS(scope, cublasCreate(&p->blas));

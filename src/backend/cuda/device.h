@@ -19,3 +19,8 @@ dkdg_status dk_device_allocate(dk_scope *scope, size_t bytes, void **pointer);
 dkdg_status dk_device_upload(void *scope, const void *data, size_t bytes, const void **placed);
 /* Over `width` threads in x and `rows` blocks in y. Nothing is launched if either is 0. */
 dkdg_status dk_device_launch(dk_scope *scope, const void *kernel, dk_launch arguments, size_t width, size_t rows);
+
+static inline const dk_path_kernels *dk_kernels_in(bool single)
+{
+    return single ? dk_single_kernels() : dk_double_kernels();
+}

@@ -179,10 +179,8 @@ dkdg_status dk_cuda_open(dk_scope *scope, const dk_job *job, dk_engine *engine)
     DK_TRY(free_bytes(scope, &free_before));
     dk_cuda_engine *e;
     DK_NEW(scope, e, 1);
-    *e = (dk_cuda_engine){.scope = scope,
-                          .job = job,
-                          .kernels = job->single ? dk_single_kernels() : dk_double_kernels(),
-                          .value_bytes = job->single ? sizeof(float) : sizeof(double)};
+    *e = (dk_cuda_engine){
+        .scope = scope, .job = job, .kernels = dk_kernels_in(job->single), .value_bytes = dk_value_bytes(job->single)};
     e->fused = e->kernels->for_shape(&job->program.noise).advance;
 
     dk_job kernel_job = *job, placed;

@@ -2,6 +2,7 @@
 
 #include "backend/cuda/dense_library.h"
 #include "backend/cuda/sparse_library.h"
+#include "backend/place.h"
 
 #include <string.h>
 
@@ -132,10 +133,8 @@ dkdg_status dk_stages_create(dk_scope *scope, const dk_job *job, dk_job *remaind
     const size_t passes = job->check.first_pass + job->check.pass_count;
     dk_stages *s;
     DK_NEW(scope, s, 1);
-    *s = (dk_stages){.scope = scope,
-                     .job = job,
-                     .kernels = job->single ? dk_single_kernels() : dk_double_kernels(),
-                     .value_bytes = job->single ? sizeof(float) : sizeof(double)};
+    *s = (dk_stages){
+        .scope = scope, .job = job, .kernels = dk_kernels_in(job->single), .value_bytes = dk_value_bytes(job->single)};
     s->noise = s->kernels->for_shape(&job->program.noise).noise;
     DK_NEW(scope, s->list, MOST_STAGES_IN_PASS * passes);
     DK_NEW(scope, s->passes, passes);
