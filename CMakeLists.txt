@@ -17,7 +17,7 @@ include(cmake/Dependencies.cmake)
 include(cmake/Library.cmake)
 
 # The programs link the static library, so that they run from wherever they are put.
-add_library(dkdg_cli OBJECT src/cli/arguments.c src/cli/commands.c src/cli/console.c)
+add_library(dkdg_cli OBJECT src/cli/arguments.c src/cli/commands.c src/cli/console.c src/cli/signals.c)
 target_link_libraries(dkdg_cli PUBLIC dkdg_static)
 add_executable(dkdg src/cli/main.c)
 target_link_libraries(dkdg PRIVATE dkdg_cli)

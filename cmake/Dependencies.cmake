@@ -1,7 +1,7 @@
 # Makes the target dkdg_NAME for a system library.
 function(dkdg_require name header package)
-  find_path(DKDG_${name}_INCLUDE ${header} PATH_SUFFIXES suitesparse)
-  find_library(DKDG_${name}_LIBRARY ${name})
+  find_path(DKDG_${name}_INCLUDE ${header} HINTS ENV CONDA_PREFIX PATH_SUFFIXES include include/suitesparse suitesparse)
+  find_library(DKDG_${name}_LIBRARY ${name} HINTS ENV CONDA_PREFIX PATH_SUFFIXES lib)
   if(NOT DKDG_${name}_INCLUDE OR NOT DKDG_${name}_LIBRARY)
     message(FATAL_ERROR "dkdg needs lib${name} and ${header}: install ${package}, or run scripts/setup")
   endif()

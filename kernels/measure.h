@@ -10,7 +10,8 @@ DK_INLINE void dk_start(const dk_program *program, const dk_probes *probes, cons
     const size_t modes = (size_t)program->noise.shape.modes;
     for (size_t row = first * modes; row < last * modes; row++)
         for (int t = 0; t < DK_LANES; t++)
-            dk_row(tile, row)[t] = lane_splat(DK_SINGLE ? 0 : ((const real *)probes->initial)[row]);
+            dk_row(tile, row)[t] =
+                lane_splat(DK_SINGLE || probes->last_mean ? 0 : ((const real *)probes->initial)[row]);
     for (size_t row = 0; row < DK_TALLY_VALUES + program->observables + program->controls; row++)
         for (int path = 0; path < DK_TILE_PATHS; path++)
             dk_tally(tile, row, 0)[path] = row == DK_TALLY_LOWEST ? (double)INFINITY : 0;
@@ -46,7 +47,7 @@ DK_INLINE void dk_inspect(const dk_program *program, const dk_probes *probes, co
                 value = lane_splat(0);
                 for (size_t i = 0; i < modes; i++) {
                     lane u = dk_row(tile, cell * modes + i)[t];
-                    if (DK_SINGLE)
+                    if (DK_SINGLE || probes->last_mean)
                         u += ((const real *)probes->last_mean)[cell * modes + i];
                     value = lane_axpy(basis[q * modes + i], u, value);
                 }

@@ -13,14 +13,14 @@ typedef struct {
     const real *mean, *weights;
 } dk_tick;
 
-/* The density at one point. In single precision the state is a deviation, and `mean` points at what completes it. */
+/* The density at one point. Where the state is a deviation, `mean` points at what completes it. */
 DK_INLINE lane dk_density(int modes, const real *basis, const lane *u, size_t stride, real scale, const real *mean)
 {
     lane sum = u[0];
     DK_UNROLL
     for (int i = 1; i < modes; i++)
         sum = lane_axpy(basis[i], u[(size_t)i * stride], sum);
-    return DK_SINGLE ? lane_axpy(scale, sum, lane_splat(*mean)) : sum * scale;
+    return DK_SINGLE || mean ? lane_axpy(scale, sum, lane_splat(*mean)) : sum * scale;
 }
 
 /* block += density w_q f_i f_j; the first point starts the sum. */
@@ -63,7 +63,8 @@ typedef struct {
     lane lowest[DK_LANES]; /* density so far */
 } dk_noise_work;
 
-/* Leaves m(rho) in the scratch, [cell][point]. */
+/* Leaves m(rho) in the scratch, [cell][point]. Deviations in double always come this way, if need be with m(rho) = rho,
+ * so that whole states pay nothing for them. */
 DK_INLINE void dk_tabulate_mobility(dk_shape shape, dk_noise_work *work, size_t first, size_t last)
 {
     const size_t stride = dk_stride(work->tile);
@@ -73,7 +74,7 @@ DK_INLINE void dk_tabulate_mobility(dk_shape shape, dk_noise_work *work, size_t 
     for (size_t cell = first; cell < last; cell++)
         for (int q = 0; q < shape.points; q++, out += stride) {
             const lane *u = work->state + cell * (size_t)shape.modes * stride;
-            const real *mean = DK_SINGLE ? work->mean + cell * (size_t)shape.points + q : NULL;
+            const real *mean = DK_SINGLE || work->mean ? work->mean + cell * (size_t)shape.points + q : NULL;
             for (int t = 0; t < DK_LANES; t++) {
                 out[t] =
                     dk_density(shape.modes, basis + (size_t)q * (size_t)shape.modes, u + t, stride, scale[cell], mean);
@@ -136,7 +137,7 @@ DK_INLINE void dk_noise_pass(dk_shape shape, bool fixed, const dk_program *progr
     work.noise = &program->noise;
     work.tile = tile;
     work.state = dk_row(tile, pass->source[0]);
-    work.mean = DK_SINGLE ? tick->mean + pass->mean : NULL;
+    work.mean = DK_SINGLE || tick->mean ? tick->mean + pass->mean : NULL;
     work.flux = dk_row(tile, pass->target);
     for (int t = 0; t < DK_LANES; t++)
         work.lowest[t] = lane_splat((real)INFINITY);

@@ -106,7 +106,7 @@ DK_INLINE void dk_accumulate_bilinear(int height, dk_sums sum, const dk_term *te
         lane product[DK_MAX_GROUP];
         DK_UNROLL
         for (int t = 0; t < dk_group(height); t++)
-            product[t] = DK_SINGLE
+            product[t] = DK_SINGLE || mean
                              ? lane_axpy(mean[term->column[e]], c[t], (c[t] + mean[rows + term->factor[e]]) * x[t])
                              : c[t] * x[t];
         dk_add_column(height, sum, value, product);
@@ -156,7 +156,7 @@ DK_INLINE void dk_product(int height, const dk_pass *pass, const dk_tile *tile, 
                 dk_accumulate(height, sum, &linear, strip, stride, offset);
             if (bilinear.start)
                 dk_accumulate_bilinear(height, sum, &bilinear, strip, stride, offset, coefficients,
-                                       DK_SINGLE ? mean + pass->mean : NULL, rows);
+                                       DK_SINGLE || mean ? mean + pass->mean : NULL, rows);
             DK_EACH_SUM (height)
                 sum[i][t] *= gain;
             DK_ROLLED
@@ -197,8 +197,9 @@ DK_OUTLINE void dk_upwind(const dk_pass *pass, const dk_tile *tile, const real *
             dk_accumulate(1, right, &traces, 2 * point + 1, stride, offset);
             DK_EACH_SUM (1)
                 target[point * stride + (size_t)(offset + t)] =
-                    DK_SINGLE ? dk_upwind_deviation(v[i][t], left[i][t], right[i][t], mean + pass->mean + 3 * point)
-                              : v[i][t] * lane_if_less(lane_splat(0), v[i][t], left[i][t], right[i][t]);
+                    DK_SINGLE || mean
+                        ? dk_upwind_deviation(v[i][t], left[i][t], right[i][t], mean + pass->mean + 3 * point)
+                        : v[i][t] * lane_if_less(lane_splat(0), v[i][t], left[i][t], right[i][t]);
         }
 }
 

@@ -89,6 +89,7 @@ typedef struct {
     const dk_pass *passes;
     uint64_t seed;
     uint32_t stream;   /* below 2^20 */
+    bool deviation;    /* the state is a path less the noise-free one. It always is in single precision. */
     size_t mean_width; /* values of the noise-free path that one step reads */
     size_t flux_rows;
     size_t observables;
@@ -99,7 +100,7 @@ typedef struct {
 /* What steps [first, first + count) need to know of the noise-free path. */
 typedef struct {
     size_t first, count;
-    const void *mean;    /* [step][mean_width], in single precision, where the state is the deviation from it */
+    const void *mean;    /* [step][mean_width], where the state is the deviation from it */
     const void *weights; /* [step][control][flux row], for the control variate */
 } dk_guide;
 
@@ -114,7 +115,7 @@ typedef struct {
     int points;                /* of the finer rule that inspects the last state */
     const void *basis;         /* [point][mode] */
     const void *weight;        /* [point] */
-    const void *last_mean;     /* [dof]: the noise-free path's last state, in single precision */
+    const void *last_mean;     /* [dof]: the noise-free path's last state, if states are deviations; else NULL */
     const double *nodal;       /* [node][mode]: the basis at the Lagrange nodes */
 } dk_probes;
 

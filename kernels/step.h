@@ -7,7 +7,7 @@
 DK_INLINE dk_tick dk_tick_at(const dk_program *program, const dk_guide *guide, size_t step)
 {
     dk_tick tick = {(uint32_t)step, NULL, NULL};
-    if (DK_SINGLE)
+    if (DK_SINGLE || program->deviation)
         tick.mean = (const real *)guide->mean + (step - guide->first) * program->mean_width;
     if (program->controls)
         tick.weights = (const real *)guide->weights + (step - guide->first) * program->controls * program->flux_rows;

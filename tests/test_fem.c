@@ -15,8 +15,9 @@ static const char *const periodic[] = {"cells: 1", "size: [1, 2], cells: [1, 2]"
 static double *projected(dk_scope *scope, const dk_space *space, const char *text)
 {
     const dk_expr f = compiled(scope, text);
-    double *u = new_vector(scope, space->dofs), error;
-    assert_ok(scope, dk_project(scope, space, &f, 2, u, &error));
+    double *u = new_vector(scope, space->dofs);
+    dk_integral integral;
+    assert_ok(scope, dk_project(scope, space, &f, 0, 2, u, &integral));
     return u;
 }
 
@@ -130,7 +131,7 @@ TEST(transport_conserves_mass_and_dissipates)
     double *image = new_vector(scope, n), lowest, highest;
     assert_ok(scope, dk_assemble_diffusion(scope, &problem->space, 0, &c));
     dk_matrix_scale(&c, 0);
-    assert_ok(scope, dk_add_transport(scope, &problem->space, &potential, &c));
+    assert_ok(scope, dk_add_transport(scope, &problem->space, &potential, 1, &c));
     dk_matrix_apply_transposed(&c, 1, problem->initial, image);
     assert_near(dk_max_abs(n, image), 0, 1e-12);
     assert_ok(scope, dk_spectrum(scope, &c, NULL, 100, &lowest, &highest));

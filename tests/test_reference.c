@@ -8,7 +8,7 @@ static double closed_form(dk_scope *scope, const char *config)
 {
     double value, error;
     assert_ok(scope, dk_closed_form(scope, problem_of(scope, "{%s}", config), &value, &error));
-    assert_near(error, 0, 0);
+    assert_near(error, 0, 1e-7 * fabs(value));
     return value;
 }
 

@@ -4,6 +4,7 @@
 #include "base/dense.h"
 #include "fem/assemble.h"
 #include "kernels/scratch.h"
+#include "model/noise_free.h"
 #include "model/walk.h"
 
 #include <string.h>

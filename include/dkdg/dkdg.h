@@ -49,8 +49,9 @@ typedef enum { DKDG_NOTE = 0, DKDG_WARNING = 1 } dkdg_level;
 
 typedef struct {
     size_t case_index, case_count;
-    double fraction;     /* of this case */
-    double seconds_left; /* in this case; negative while unknown */
+    double fraction;     /* of this phase; 0 while unknown */
+    double seconds_left; /* in this phase; negative while unknown */
+    const char *phase;   /* what is being done, such as "setting up" or "sampling" */
 } dkdg_progress;
 
 typedef void (*dkdg_message_callback)(void *context, dkdg_level level, const char *message);
@@ -58,7 +59,8 @@ typedef void (*dkdg_message_callback)(void *context, dkdg_level level, const cha
 typedef int (*dkdg_progress_callback)(void *context, const dkdg_progress *progress);
 
 /* Processes that share one run. Rank 0 owns the folder and gets the report. Both functions block, keep messages in
- * order, and return 0 on success. When a call fails on one rank, the caller must end the others. */
+ * order, and return 0 on success. When a call fails on one rank, the caller must end the others. Rank 0
+ * may fail a receive in order to stop sooner: the run then asks the progress callback, and saves if that says so. */
 typedef struct {
     int rank, size;
     int local_rank, local_size; /* among the ranks of this machine, which share its GPUs and cores */

@@ -5,7 +5,7 @@
 #include "kernels/program.h"
 
 /* Changes whenever anything that crosses this boundary does, so that a stale CUDA module is refused. */
-enum { DK_BACKEND_INTERFACE = 1 };
+enum { DK_BACKEND_INTERFACE = 2 };
 
 #define DK_NO_DRIVER "no NVIDIA driver is installed, so there is no GPU to use"
 

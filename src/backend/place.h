@@ -14,7 +14,7 @@ void dk_narrow(size_t count, const double *from, float *to);
 /* The values of each of a guide's arrays in one step. */
 static inline size_t dk_guide_mean_width(const dk_job *job)
 {
-    return job->single ? job->program.mean_width : 0;
+    return job->program.deviation ? job->program.mean_width : 0;
 }
 
 static inline size_t dk_guide_weight_width(const dk_job *job)

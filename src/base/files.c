@@ -2,9 +2,11 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 dkdg_status dk_fail_errno(dk_scope *scope, const char *action, const char *path)
@@ -34,11 +36,8 @@ dkdg_status dk_open(dk_scope *scope, const char *path, int flags, int *descripto
     return *owned < 0 ? dk_fail_errno(scope, (flags & O_ACCMODE) == O_RDONLY ? "read" : "write", path) : DKDG_OK;
 }
 
-dkdg_status dk_read_file(dk_scope *scope, const char *path, size_t limit, dk_text *contents)
+dkdg_status dk_read_all(dk_scope *scope, int descriptor, const char *path, size_t limit, dk_text *contents)
 {
-    DK_SCOPE(reading, scope);
-    int descriptor;
-    DK_TRY(dk_open(reading, path, O_RDONLY, &descriptor));
     struct stat facts;
     bool too_long = fstat(descriptor, &facts) == 0 && S_ISREG(facts.st_mode) && (size_t)facts.st_size > limit;
     *contents = (dk_text){.scope = scope};
@@ -50,10 +49,19 @@ dkdg_status dk_read_file(dk_scope *scope, const char *path, size_t limit, dk_tex
         dk_text_bytes(contents, buffer, count < 0 ? 0 : (size_t)count);
         DK_TRY(dk_scope_status(scope));
     }
-    dk_scope_close(reading);
     if (too_long)
         return dk_fail(scope, DKDG_ERROR_INPUT, "%s is larger than the limit of %zu MiB; is it the right file?", path,
                        limit >> 20);
+    return DKDG_OK;
+}
+
+dkdg_status dk_read_file(dk_scope *scope, const char *path, size_t limit, dk_text *contents)
+{
+    DK_SCOPE(reading, scope);
+    int descriptor;
+    DK_TRY(dk_open(reading, path, O_RDONLY, &descriptor));
+    DK_TRY(dk_read_all(scope, descriptor, path, limit, contents));
+    dk_scope_close(reading);
     return DKDG_OK;
 }
 
@@ -110,4 +118,10 @@ bool dk_same_file(const char *a, const char *b)
     struct stat first, second;
     return stat(a, &first) == 0 && stat(b, &second) == 0 && first.st_dev == second.st_dev &&
            first.st_ino == second.st_ino;
+}
+
+double dk_free_space(const char *folder)
+{
+    struct statvfs facts;
+    return statvfs(folder, &facts) == 0 && facts.f_blocks ? (double)facts.f_bavail * (double)facts.f_frsize : INFINITY;
 }

@@ -1,11 +1,10 @@
 #include "base/machine.h"
 
-#include "base/scope.h"
+#include "base/hash.h"
 
 #include <math.h>
-#include <pthread.h>
 #include <sched.h>
-#include <stdatomic.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -21,46 +20,70 @@ double dk_now(void)
     return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
 }
 
-/* A limit file holds "max", a number, or a quota and its period. */
-static double read_limit(const char *path)
+/* Number `index` of a file's first line. Infinite where there is none, or where it is "max" or -1, as for no limit. */
+static double read_number(const char *folder, const char *name, int index)
 {
-    char line[64] = "", *end;
+    char path[2048], line[128] = "", *at = line;
+    snprintf(path, sizeof path, "%s/%s", folder, name);
     FILE *file = fopen(path, "re");
     if (!file)
         return INFINITY;
-    const bool read = fgets(line, sizeof line, file) != NULL;
+    long long number = fgets(line, sizeof line, file) ? strtoll(at, &at, 10) : 0;
     fclose(file);
-    const double quota = (double)strtoull(line, &end, 10), period = (double)strtoull(end, NULL, 10);
-    return read && quota > 0 ? quota / fmax(period, 1) : INFINITY;
+    while (index--)
+        number = strtoll(at, &at, 10);
+    return number > 0 ? (double)number : INFINITY;
 }
 
-/* The tightest limit on this process's cgroup (version 2) and its ancestors. */
-static double control_group_limit(const char *name)
+/* The files of both versions are tried in a group and in each of its ancestors. In a container the group's path may not
+ * exist, and its limits are then at the top. */
+static void tighten(dk_group_limits *limits, const char *mount, char *group)
 {
-    char line[512], group[512] = "", path[640];
-    FILE *file = fopen("/proc/self/cgroup", "re");
-    if (file) {
-        while (fgets(line, sizeof line, file))
-            if (strncmp(line, "0::", 3) == 0)
-                snprintf(group, sizeof group, "%.*s", (int)strcspn(line + 3, "\n"), line + 3);
-        fclose(file);
-    }
-    double limit = INFINITY;
     for (char *end = group + strlen(group); end; end = strrchr(group, '/')) {
+        char folder[1536];
         *end = '\0';
-        snprintf(path, sizeof path, "/sys/fs/cgroup%s/%s", group, name);
-        limit = fmin(limit, read_limit(path));
+        snprintf(folder, sizeof folder, "%s%s", mount, group);
+        limits->bytes = fmin(
+            limits->bytes, fmin(read_number(folder, "memory.max", 0), read_number(folder, "memory.limit_in_bytes", 0)));
+        limits->cores = fmin(limits->cores, read_number(folder, "cpu.max", 0) / read_number(folder, "cpu.max", 1));
+        limits->cores = fmin(limits->cores,
+                             read_number(folder, "cpu.cfs_quota_us", 0) / read_number(folder, "cpu.cfs_period_us", 0));
     }
-    return limit;
 }
 
-size_t dk_memory_limit(void)
+dk_group_limits dk_read_group_limits(const char *root)
 {
-    double limit = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
+    dk_group_limits limits = {INFINITY, INFINITY};
+    char line[512], path[1024];
+    snprintf(path, sizeof path, "%s/proc/self/cgroup", root);
+    FILE *file = fopen(path, "re");
+    if (!file)
+        return limits;
+    /* Each line is number:controllers:group. Version 2 names no controllers. */
+    while (fgets(line, sizeof line, file)) {
+        char *controllers = strchr(line, ':'), *group = controllers ? strchr(++controllers, ':') : NULL;
+        if (!group)
+            continue;
+        *group++ = '\0';
+        group[strcspn(group, "\n")] = '\0';
+        snprintf(path, sizeof path, "%s/sys/fs/cgroup/%s", root, controllers);
+        if (!*controllers || strstr(controllers, "memory") || strstr(controllers, "cpu"))
+            tighten(&limits, path, group);
+    }
+    fclose(file);
+    return limits;
+}
+
+size_t dk_memory_limit(size_t processes)
+{
+    const double page = (double)sysconf(_SC_PAGESIZE);
+    double limit = fmin((double)sysconf(_SC_PHYS_PAGES) * page, dk_read_group_limits("").bytes) / (double)processes;
     struct rlimit address_space;
-    if (getrlimit(RLIMIT_AS, &address_space) == 0 && address_space.rlim_cur != RLIM_INFINITY)
-        limit = fmin(limit, (double)address_space.rlim_cur);
-    return (size_t)fmin(limit, control_group_limit("memory.max"));
+    if (getrlimit(RLIMIT_AS, &address_space) == 0 && address_space.rlim_cur != RLIM_INFINITY) {
+        const double mapped = page * read_number("/proc/self", "statm", 0);
+        limit = fmin(limit, fmax((double)address_space.rlim_cur - (isfinite(mapped) ? mapped : 0), 1 << 20));
+    }
+    return (size_t)limit;
 }
 
 void dk_prefer_huge_pages(void *data, size_t bytes)
@@ -70,57 +93,41 @@ void dk_prefer_huge_pages(void *data, size_t bytes)
         madvise((char *)data + skipped, (bytes - skipped) / page * page, MADV_HUGEPAGE);
 }
 
-size_t dk_usable_cores(void)
+dk_seat dk_own_seat(void)
 {
+    char name[256] = "";
     cpu_set_t mask;
-    double cores = sched_getaffinity(0, sizeof mask, &mask) == 0 ? CPU_COUNT(&mask) : DK_MAX_THREADS;
-    cores = fmin(cores, ceil(control_group_limit("cpu.max")));
+    gethostname(name, sizeof name - 1);
+    dk_seat seat = {.machine = dk_hash(DK_HASH_START, name, strlen(name))};
+    const bool known = sched_getaffinity(0, sizeof mask, &mask) == 0;
+    for (size_t core = 0; core < DK_MAX_THREADS; core++)
+        seat.cores[core] = !known || CPU_ISSET(core, &mask);
+    return seat;
+}
+
+double dk_share_of_cores(size_t count, const dk_seat *seats, size_t own)
+{
+    size_t users[DK_MAX_THREADS] = {0};
+    for (const dk_seat *seat = seats; seat < seats + count; seat++)
+        for (size_t core = 0; core < DK_MAX_THREADS && seat->machine == seats[own].machine; core++)
+            users[core] += seat->cores[core];
+    double share = 0;
+    for (size_t core = 0; core < DK_MAX_THREADS; core++)
+        share += seats[own].cores[core] ? 1 / (double)users[core] : 0;
+    return share;
+}
+
+size_t dk_shared_cores(double share, size_t processes)
+{
+    double cores = fmin(floor(share + 1e-6), floor(ceil(dk_read_group_limits("").cores) / (double)processes));
     const char *requested = getenv("OMP_NUM_THREADS");
     if (requested && strtol(requested, NULL, 10) > 0)
         cores = fmin(cores, (double)strtol(requested, NULL, 10));
-    return (size_t)fmin(fmax(cores, 1), DK_MAX_THREADS);
+    return (size_t)fmax(cores, 1);
 }
 
-size_t dk_shared_cores(size_t processes)
+size_t dk_usable_cores(void)
 {
-    const size_t usable = dk_usable_cores(), share = (size_t)sysconf(_SC_NPROCESSORS_ONLN) / processes;
-    return DK_MAX(DK_MIN(usable, share), 1);
-}
-
-typedef struct {
-    dk_task task;
-    void *context;
-    size_t items, threads;
-    atomic_size_t next_item, next_worker;
-} queue;
-
-/* Threads take runs of items, shorter towards the end. Neighbouring items are often neighbours in memory, and a core
- * prefetching into what another is writing slows both. */
-static void work(queue *q, size_t worker)
-{
-    for (size_t seen; (seen = atomic_load(&q->next_item)) < q->items;) {
-        const size_t count = 1 + (q->items - seen) / (4 * q->threads), first = atomic_fetch_add(&q->next_item, count);
-        for (size_t item = first; item < DK_MIN(first + count, q->items); item++)
-            q->task(q->context, item, worker);
-    }
-}
-
-static void *help(void *argument)
-{
-    queue *q = argument;
-    work(q, 1 + atomic_fetch_add(&q->next_worker, 1));
-    return NULL;
-}
-
-void dk_parallel_for(size_t threads, size_t items, dk_task task, void *context)
-{
-    queue q = {.task = task, .context = context, .items = items, .threads = DK_MAX(threads, 1)};
-    pthread_t helpers[DK_MAX_THREADS];
-    size_t started = 0;
-    threads = DK_MIN(threads, items);
-    while (started + 1 < threads && started < DK_MAX_THREADS && !pthread_create(&helpers[started], NULL, help, &q))
-        started++;
-    work(&q, 0);
-    while (started)
-        pthread_join(helpers[--started], NULL);
+    const dk_seat seat = dk_own_seat();
+    return dk_shared_cores(dk_share_of_cores(1, &seat, 0), 1);
 }

@@ -22,9 +22,10 @@ typedef struct block {
 typedef struct {
     dkdg_status status;
     dkdg_error error;
-    size_t bytes, limit;
-    dk_listener listener;
+    size_t bytes, peak, limit;
+    dk_listener listener, overhearer;
     dkdg_progress progress;
+    double last_progress;
     uint64_t told[REMEMBERED_MESSAGES]; /* hashes */
     size_t told_count;
 } family;
@@ -46,8 +47,8 @@ dk_scope *dk_scope_create(void)
     if (!made)
         return NULL;
     made->scope.family = &made->family;
-    made->family.limit = dk_memory_limit();
-    made->family.progress.case_count = 1;
+    made->family.limit = dk_memory_limit(1);
+    made->family.progress = (dkdg_progress){.case_count = 1, .seconds_left = -1, .phase = "setting up"};
     return &made->scope;
 }
 
@@ -125,6 +126,23 @@ size_t dk_scope_limit(const dk_scope *scope)
     return scope->family->limit;
 }
 
+size_t dk_scope_take_peak(dk_scope *scope)
+{
+    const size_t peak = scope->family->peak;
+    scope->family->peak = scope->family->bytes;
+    return peak;
+}
+
+void dk_scope_share_memory(dk_scope *scope, size_t processes)
+{
+    scope->family->limit = dk_memory_limit(processes);
+}
+
+void dk_scope_overhear(dk_scope *scope, dkdg_message_callback callback, void *context)
+{
+    scope->family->overhearer = (dk_listener){.message = callback, .context = context};
+}
+
 void dk_scope_listen(dk_scope *scope, dk_listener listener)
 {
     scope->family->listener = listener;
@@ -146,6 +164,12 @@ static bool within_limit(dk_scope *scope, double more)
     return false;
 }
 
+static void count_bytes(family *shared, size_t more)
+{
+    shared->bytes += more;
+    shared->peak = DK_MAX(shared->peak, shared->bytes);
+}
+
 static void *out_of_memory(dk_scope *scope, size_t bytes)
 {
     dk_record_error(scope, "out of memory while asking for %zu bytes", bytes);
@@ -165,7 +189,7 @@ void *dk_allocate(dk_scope *scope, size_t count, size_t size)
     if (b->next)
         b->next->link = &b->next;
     scope->blocks = b;
-    scope->family->bytes += b->bytes;
+    count_bytes(scope->family, b->bytes);
     return b + 1;
 }
 
@@ -197,7 +221,7 @@ void *dk_reserve(dk_scope *scope, void *old, size_t count, size_t size)
     *b->link = b;
     if (b->next)
         b->next->link = &b->next;
-    scope->family->bytes += bytes - b->bytes;
+    count_bytes(scope->family, bytes - b->bytes);
     b->bytes = bytes;
     return b + 1;
 }
@@ -224,13 +248,17 @@ void dk_record_error(dk_scope *scope, const char *format, ...)
 void dk_tell(dk_scope *scope, dkdg_level level, const char *format, ...)
 {
     family *shared = scope->family;
-    if (!shared->listener.message || shared->status != DKDG_OK)
+    if (shared->status != DKDG_OK)
         return;
     char message[1024];
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(message, sizeof message, format, arguments);
     va_end(arguments);
+    if (shared->overhearer.message)
+        shared->overhearer.message(shared->overhearer.context, level, message);
+    if (!shared->listener.message)
+        return;
     const uint64_t hash = dk_hash(DK_HASH_START, message, strlen(message));
     for (size_t i = 0; i < REMEMBERED_MESSAGES; i++)
         if (shared->told[i] == hash)
@@ -245,12 +273,27 @@ void dk_progress_case(dk_scope *scope, size_t index, size_t count)
     scope->family->progress.case_count = count;
 }
 
+void dk_progress_phase(dk_scope *scope, const char *phase)
+{
+    dkdg_progress *progress = &scope->family->progress;
+    *progress = (dkdg_progress){progress->case_index, progress->case_count, 0, -1, phase};
+}
+
 dkdg_status dk_progress(dk_scope *scope, double fraction, double seconds_left)
 {
     family *shared = scope->family;
     shared->progress.fraction = fraction;
     shared->progress.seconds_left = seconds_left;
+    shared->last_progress = dk_now();
     if (shared->listener.progress && shared->listener.progress(shared->listener.context, &shared->progress))
         return dk_fail(scope, DKDG_INTERRUPTED, "interrupted");
     return DKDG_OK;
+}
+
+dkdg_status dk_poll(dk_scope *scope)
+{
+    const family *shared = scope->family;
+    return dk_now() - shared->last_progress < 0.01
+               ? DKDG_OK
+               : dk_progress(scope, shared->progress.fraction, shared->progress.seconds_left);
 }

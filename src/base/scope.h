@@ -61,7 +61,13 @@ dkdg_status dk_scope_status(const dk_scope *scope);
 const char *dk_scope_error(const dk_scope *scope);
 size_t dk_scope_bytes(const dk_scope *scope);
 size_t dk_scope_limit(const dk_scope *scope);
+/* The most bytes that were held at once since the last call. */
+size_t dk_scope_take_peak(dk_scope *scope);
+/* Lowers the limit to this process's share of its machine. */
+void dk_scope_share_memory(dk_scope *scope, size_t processes);
 void dk_scope_listen(dk_scope *scope, dk_listener listener);
+/* A second ear for messages, which hears repeats too. NULL takes it away. */
+void dk_scope_overhear(dk_scope *scope, dkdg_message_callback callback, void *context);
 
 void *dk_allocate(dk_scope *scope, size_t count, size_t size);
 /* To a tile's row, for memory that kernels sweep. It cannot be resized. */
@@ -74,8 +80,18 @@ void dk_record_error(dk_scope *scope, const char *format, ...) DK_PRINTF(2);
 /* Passes a message on, unless it was passed on lately: a study's cases often have the same thing to say. */
 void dk_tell(dk_scope *scope, dkdg_level level, const char *format, ...) DK_PRINTF(3);
 void dk_progress_case(dk_scope *scope, size_t index, size_t count);
+/* Names what is being done from now on. The text is a literal. */
+void dk_progress_phase(dk_scope *scope, const char *phase);
 /* DKDG_INTERRUPTED when the listener asks to stop. */
 dkdg_status dk_progress(dk_scope *scope, double fraction, double seconds_left);
+/* The same with nothing new to report. It costs a look at the clock, and belongs in every loop that can run long. */
+dkdg_status dk_poll(dk_scope *scope);
+
+/* For loops whose rounds are too short even for that. */
+static inline dkdg_status dk_poll_round(dk_scope *scope, size_t round)
+{
+    return round % 64 ? DKDG_OK : dk_poll(scope);
+}
 
 static inline size_t dk_ceil_div(size_t a, size_t b)
 {

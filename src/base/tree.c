@@ -1,5 +1,7 @@
 #include "base/tree.h"
 
+#include "base/utf8.h"
+
 #include <math.h>
 #include <string.h>
 
@@ -22,6 +24,7 @@ dk_node *dk_node_copy(dk_scope *scope, const dk_node *node)
     if (!copy || !node)
         return copy;
     copy->text = copy_string(scope, node->text);
+    copy->verbatim = copy_string(scope, node->verbatim);
     copy->number = node->number;
     copy->blank = node->blank;
     copy->origin = node->origin;
@@ -150,16 +153,19 @@ bool dk_node_equal(const dk_node *a, const dk_node *b)
     return true;
 }
 
+/* What YAML readers refuse or take for a line end is escaped too. */
 static void write_string(dk_text *out, const char *text)
 {
     dk_text_bytes(out, "\"", 1);
-    for (const char *c = text; *c; c++) {
-        if ((unsigned char)*c < ' ' || *c == 0x7f)
-            dk_text_add(out, "\\u%04x", (unsigned)*c);
-        else if (*c == '"' || *c == '\\')
-            dk_text_add(out, "\\%c", *c);
+    for (const char *end = text + strlen(text); text < end;) {
+        const uint32_t c = dk_take_utf8(&text, end);
+        if (c < ' ' || (c >= 0x7f && c < 0xa0) || c == 0x2028 || c == 0x2029 || c == 0xfffe || c == 0xffff ||
+            dk_is_stray(c))
+            dk_text_add(out, "\\u%04x", (unsigned)c);
+        else if (c == '"' || c == '\\')
+            dk_text_add(out, "\\%c", (char)c);
         else
-            dk_text_bytes(out, c, 1);
+            dk_put_utf8(out, c);
     }
     dk_text_bytes(out, "\"", 1);
 }

@@ -9,8 +9,9 @@ typedef enum { DK_NULL, DK_BOOLEAN, DK_NUMBER, DK_STRING, DK_LIST, DK_MAP } dk_n
 
 typedef struct dk_node {
     dk_node_kind kind;
-    const char *key;  /* inside a map */
-    const char *text; /* of any scalar but null */
+    const char *key;      /* inside a map */
+    const char *text;     /* of any scalar but null */
+    const char *verbatim; /* the text before its quotes and spaces were made plain, if that differs: for file names */
     double number;
     bool blank;         /* a null that was written as nothing at all */
     const char *origin; /* for messages: a file, or the option that gave the value */

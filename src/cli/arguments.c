@@ -25,13 +25,14 @@ static const struct {
     unsigned flags;
     const char *summary, *details;
 } commands[CLI_COMMANDS] = {
-    [CLI_RUN] =
-        {"run", " CONFIG", 1, 1, SET | OUT | JSON | QUIET | RESUME | SHARD,
-         "run a config or study, and write its results and plots",
-         "Writes results.json, moments.csv and plots to results/<config name>, or to --out. A small config:\n\n"
-         "  domain: {size: 2*pi, cells: 32}\n  model: {particles: 5e5, initial: 1 + 0.5*cos(x)}\n"
-         "  time: {end: 0.1, steps: 400}\n  observables: {f: sin(2*x)}\n\n"
-         "Exit status: 0 done; 1 failed while running; 2 bad input; 130 or 143 interrupted, with the state saved."},
+    [CLI_RUN] = {"run", " CONFIG", 1, 1, SET | OUT | JSON | QUIET | RESUME | SHARD,
+                 "run a config or study, and write its results and plots",
+                 "Writes results.json, moments.csv, means.csv and plots to results/<config name>, or to --out. A small "
+                 "config:\n\n"
+                 "  domain: {size: 2*pi, cells: 32}\n  model: {particles: 5e5, initial: 1 + 0.5*cos(x)}\n"
+                 "  time: {end: 0.1, steps: 400}\n  observables: {f: sin(2*x)}\n\n"
+                 "Exit status: 0 done; 1 failed while running; 2 bad input; 128 + the signal when interrupted, with "
+                 "the state saved."},
     [CLI_CHECK] = {"check", " CONFIG", 1, 1, SET | JSON | QUIET,
                    "validate a config; show its sizes, back end, memory and expected time",
                    "Sets up each case as a run would, and times a few of its steps. Writes nothing."},

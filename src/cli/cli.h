@@ -22,15 +22,19 @@ typedef struct {
 /* Returns CLI_GO_ON, or the exit status once it has printed help or an error. */
 int cli_parse(int argc, char **argv, cli_arguments *arguments);
 
-/* Progress and messages on stderr, and the signals that interrupt a run. */
+/* Progress and messages on stderr. */
 typedef struct {
     bool quiet, terminal, line_open;
     double started, last_shown;
+    char shown[160]; /* the last line of progress */
 } cli_console;
 
 void cli_console_open(cli_console *console, bool quiet, dkdg_options *options);
 void cli_console_close(cli_console *console);
-/* The signal that asked the run to stop, or 0. */
+
+/* `saves` is false on ranks that only help, and are ended by the first. */
+void cli_catch_signals(bool saves);
+/* The signal that asked the run to stop, or 0. Whoever is told of one must act on it. */
 int cli_stop_signal(void);
 
 /* Returns the exit status. `team` may be NULL. */

@@ -1,5 +1,6 @@
 #include "cli/cli.h"
 
+#include <errno.h>
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -83,9 +84,11 @@ static int conclude(invocation *s, dkdg_status status, const dkdg_team *team)
 {
     const cli_arguments *a = &s->arguments;
     const bool helper = team && team->rank > 0;
+    const int signal = cli_stop_signal();
     if (!helper)
         fputs(a->json ? dkdg_report_json(s->report) : dkdg_report_text(s->report), stdout);
-    const bool printed = fflush(stdout) == 0 && !ferror(stdout);
+    /* A reader that has gone away is no failure where the results are in a folder. */
+    const bool printed = (fflush(stdout) == 0 && !ferror(stdout)) || (errno == EPIPE && output_folder(s));
     if (status == DKDG_OK && !helper && !a->quiet && output_folder(s))
         fprintf(stderr, "dkdg: the output is in %s\n", output_folder(s));
     if (status == DKDG_OK && !printed)
@@ -96,9 +99,7 @@ static int conclude(invocation *s, dkdg_status status, const dkdg_team *team)
         fprintf(stderr, "dkdg: error on rank %d: %s\n", team->rank, s->error.message);
     else
         fprintf(stderr, "dkdg: %s%s\n", status == DKDG_INTERRUPTED ? "" : "error: ", s->error.message);
-    return status == DKDG_INTERRUPTED   ? 128 + cli_stop_signal()
-           : status == DKDG_ERROR_INPUT ? CLI_BAD_INPUT
-                                        : CLI_FAILED;
+    return status == DKDG_INTERRUPTED ? 128 + signal : status == DKDG_ERROR_INPUT ? CLI_BAD_INPUT : CLI_FAILED;
 }
 
 static int run_command(invocation *s, const dkdg_team *team)
@@ -109,6 +110,7 @@ static int run_command(invocation *s, const dkdg_team *team)
     cli_console console = {.line_open = false};
     dkdg_status status = dkdg_options_create(&s->options, &s->error);
     if (status == DKDG_OK) {
+        cli_catch_signals(!helper);
         cli_console_open(&console, s->arguments.quiet, s->options);
         /* Rank 0 speaks for the team, and is the one to save when a signal comes. */
         if (helper)

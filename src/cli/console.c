@@ -1,21 +1,9 @@
 #include "cli/cli.h"
 
-#include <signal.h>
 #include <stdio.h>
+#include <string.h>
 #include <time.h>
 #include <unistd.h>
-
-static volatile sig_atomic_t stop_signal;
-
-static void note_signal(int number)
-{
-    stop_signal = number;
-}
-
-int cli_stop_signal(void)
-{
-    return stop_signal;
-}
 
 static double now(void)
 {
@@ -40,32 +28,41 @@ static void show_message(void *context, dkdg_level level, const char *message)
     fprintf(stderr, "dkdg: %s%s\n", level == DKDG_WARNING ? "warning: " : "", message);
 }
 
-/* A terminal gets one line that changes. A log gets a new one now and then, and less often as the run grows old. */
+static void describe_progress(const dkdg_progress *progress, char *line, size_t size)
+{
+    char which[64] = "", done[32] = "", left[64] = "";
+    const long seconds = (long)(progress->seconds_left + 0.5);
+    if (progress->case_count > 1)
+        snprintf(which, sizeof which, "case %zu of %zu: ", progress->case_index + 1, progress->case_count);
+    if (progress->fraction > 0)
+        snprintf(done, sizeof done, ", %.0f%%", 100 * progress->fraction);
+    if (progress->seconds_left >= 0)
+        snprintf(left, sizeof left, ", %ld:%02ld:%02ld remaining", seconds / 3600, seconds / 60 % 60, seconds % 60);
+    snprintf(line, size, "%s%s%s%s", which, progress->phase, done, left);
+}
+
+/* A terminal gets one line that changes. A log gets a new one when there is news, and less often as the run grows old.
+ */
 static int show_progress(void *context, const dkdg_progress *progress)
 {
     cli_console *console = context;
     const double time = now(), interval = console->terminal ? 0.2 : 2 + (time - console->started) / 20;
     if (console->quiet || time - console->last_shown < interval)
-        return stop_signal;
-    console->last_shown = time;
-    cli_console_close(console);
-    fprintf(stderr, "dkdg: case %zu of %zu", progress->case_index + 1, progress->case_count);
-    const long left = (long)(progress->seconds_left + 0.5);
-    if (progress->seconds_left >= 0)
-        fprintf(stderr, ", %.0f%%, %ld:%02ld:%02ld remaining in it", 100 * progress->fraction, left / 3600,
-                left / 60 % 60, left % 60);
-    console->line_open = console->terminal;
-    fputs(console->terminal ? "" : "\n", stderr);
-    return stop_signal;
+        return cli_stop_signal();
+    char line[sizeof console->shown];
+    describe_progress(progress, line, sizeof line);
+    if (console->terminal || strcmp(line, console->shown) != 0) {
+        console->last_shown = time;
+        memcpy(console->shown, line, sizeof line);
+        cli_console_close(console);
+        fprintf(stderr, "dkdg: %s%s", line, console->terminal ? "" : "\n");
+        console->line_open = console->terminal;
+    }
+    return cli_stop_signal();
 }
 
 void cli_console_open(cli_console *console, bool quiet, dkdg_options *options)
 {
     *console = (cli_console){.quiet = quiet, .terminal = isatty(STDERR_FILENO), .started = now(), .last_shown = now()};
     dkdg_options_set_callbacks(options, show_message, show_progress, console);
-    const struct sigaction stop = {.sa_handler = note_signal, .sa_flags = SA_RESTART}, ignore = {.sa_handler = SIG_IGN};
-    sigaction(SIGINT, &stop, NULL);
-    sigaction(SIGTERM, &stop, NULL);
-    /* A file size limit then fails the write, as a full disk does. */
-    sigaction(SIGXFSZ, &ignore, NULL);
 }

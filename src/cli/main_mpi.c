@@ -21,12 +21,17 @@ static int send_bytes(void *context, int to, const void *data, size_t bytes)
     return 0;
 }
 
-/* MPI's own wait spins, and would take a core from a rank that still has work. */
+/* MPI's own wait spins, and would take a core from a rank that still has work. Rank 0 gives up the wait when it
+ * is told to stop, since mpirun leaves it only a second in which to save. */
 static int receive_bytes(void *context, int from, void *data, size_t bytes)
 {
-    (void)context;
-    for (int arrived = 0; MPI_Iprobe(from, 0, MPI_COMM_WORLD, &arrived, MPI_STATUS_IGNORE) == MPI_SUCCESS && !arrived;)
+    const dkdg_team *team = context;
+    for (int arrived = 0;
+         MPI_Iprobe(from, 0, MPI_COMM_WORLD, &arrived, MPI_STATUS_IGNORE) == MPI_SUCCESS && !arrived;) {
+        if (team->rank == 0 && cli_stop_signal())
+            return 1;
         nanosleep(&(struct timespec){.tv_nsec = 50000}, NULL);
+    }
     for (size_t done = 0; done < bytes; done += MOST_BYTES)
         if (MPI_Recv((char *)data + done, piece(bytes - done), MPI_BYTE, from, 0, MPI_COMM_WORLD, MPI_STATUS_IGNORE) !=
             MPI_SUCCESS)
@@ -38,7 +43,7 @@ int main(int argc, char **argv)
 {
     int provided;
     MPI_Comm machine;
-    dkdg_team team = {.send = send_bytes, .receive = receive_bytes};
+    dkdg_team team = {.send = send_bytes, .receive = receive_bytes, .context = &team};
     MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided);
     MPI_Comm_rank(MPI_COMM_WORLD, &team.rank);
     MPI_Comm_size(MPI_COMM_WORLD, &team.size);

@@ -1,6 +1,8 @@
 #include "config/decode.h"
 
-enum { REPLACEMENT = 0xfffd, WIDEST_TAB = 8 };
+#include "base/utf8.h"
+
+enum { WIDEST_TAB = 8 };
 
 typedef struct {
     const unsigned char *at, *end;
@@ -31,28 +33,27 @@ static uint32_t peek_unit(const source *s)
 
 static uint32_t next_character(source *s)
 {
+    if (s->unit == 1) {
+        const char *at = (const char *)s->at;
+        const uint32_t c = dk_take_utf8(&at, (const char *)s->end);
+        s->at = (const unsigned char *)at;
+        return c;
+    }
     uint32_t c = peek_unit(s);
     s->at += s->unit;
     if (s->unit == 2 && c >> 10 == 0x36 && peek_unit(s) >> 10 == 0x37) {
         c = 0x10000 + ((c & 0x3ff) << 10 | (peek_unit(s) & 0x3ff));
         s->at += 2;
     }
-    if (s->unit > 1 || c < 0x80)
-        return c;
-    static const uint32_t least[] = {UINT32_MAX, 0x80, 0x800, 0x10000};
-    const int more = c >= 0xf8 ? 0 : (c >= 0xc0) + (c >= 0xe0) + (c >= 0xf0);
-    c &= 0x3fu >> more;
-    for (int i = 0; i < more; i++, s->at++) {
-        if (peek_unit(s) >> 6 != 2)
-            return REPLACEMENT;
-        c = c << 6 | (peek_unit(s) & 0x3f);
-    }
-    return c >= least[more] ? c : REPLACEMENT;
+    return c >> 11 == 0x1b ? DK_REPLACEMENT : c;
 }
 
 /* 0 drops the character. */
-static uint32_t plain(uint32_t c)
+static uint32_t plain(uint32_t c, bool verbatim)
 {
+    if (dk_is_stray(c) ||
+        (verbatim && (c == 0xa0 || c == 0xad || (c >= 0x2000 && c < 0x2028) || c == 0x202f || c == 0x3000)))
+        return c;
     if (c == 0xfeff || c == 0x2060 || c == 0xad || c == 0x1a || (c >= 0x200b && c <= 0x200f))
         return 0;
     if (c == '\t' || c == '\f' || c == 0xa0 || c == 0x202f || c == 0x3000 || (c >= 0x2000 && c <= 0x200a))
@@ -63,17 +64,7 @@ static uint32_t plain(uint32_t c)
         return '"';
     /* YAML forbids most of these, and would take the rest for line ends. */
     const bool control = (c < ' ' && c != '\n') || (c >= 0x7f && c < 0xa0) || c == 0x2028 || c == 0x2029;
-    return control || (c >= 0xd800 && c < 0xe000) || c == 0xfffe || c == 0xffff || c > 0x10ffff ? REPLACEMENT : c;
-}
-
-static void put_character(dk_text *out, uint32_t c)
-{
-    const size_t more = (size_t)(c >= 0x80) + (c >= 0x800) + (c >= 0x10000);
-    unsigned char bytes[4];
-    for (size_t i = more; i > 0; i--, c >>= 6)
-        bytes[i] = (unsigned char)(0x80 | (c & 0x3f));
-    bytes[0] = (unsigned char)(more ? 0xff80u >> more | c : c);
-    dk_text_bytes(out, bytes, more + 1);
+    return control || c == 0xfffe || c == 0xffff || c > 0x10ffff ? DK_REPLACEMENT : c;
 }
 
 /* Where some lines are indented with spaces, a tab is one level of theirs. */
@@ -93,18 +84,19 @@ static size_t tab_width(source s)
     return width;
 }
 
-dkdg_status dk_decode(dk_scope *scope, const void *bytes, size_t length, dk_text *clean)
+dkdg_status dk_decode(dk_scope *scope, const void *bytes, size_t length, bool verbatim, dk_text *clean)
 {
     *clean = (dk_text){.scope = scope};
     source s = detect(bytes, length);
     const size_t tab = tab_width(s);
     size_t column = 0;
     for (bool indenting = true; s.at < s.end && dk_scope_status(scope) == DKDG_OK;) {
-        const uint32_t read = next_character(&s), c = read == '\r' ? (peek_unit(&s) == '\n' ? 0 : '\n') : plain(read);
+        const uint32_t read = next_character(&s),
+                       c = read == '\r' ? (peek_unit(&s) == '\n' ? 0 : '\n') : plain(read, verbatim);
         if (!c)
             continue;
         do {
-            put_character(clean, c);
+            dk_put_utf8(clean, c);
             column = c == '\n' ? 0 : column + 1;
         } while (read == '\t' && indenting && column % tab);
         indenting = c == '\n' || (indenting && c == ' ');

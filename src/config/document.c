@@ -1,6 +1,7 @@
 #include "config/document.h"
 
 #include "base/files.h"
+#include "base/utf8.h"
 #include "config/decode.h"
 
 #include <string.h>
@@ -196,15 +197,50 @@ static void stop_varying(dk_node *study, const char *key)
     }
 }
 
-static dkdg_status read_text(dk_scope *scope, const void *bytes, size_t length, const char *origin, bool numbered,
+static void attach_verbatim(dk_node *node, const dk_node *twin)
+{
+    if (node->text && twin->text && strcmp(node->text, twin->text) != 0)
+        node->verbatim = twin->text;
+    twin = node->count == twin->count ? twin->first : NULL;
+    for (node = node->first; node && twin; node = node->next, twin = twin->next)
+        attach_verbatim(node, twin);
+}
+
+/* Only a file's name may hold bytes that are not UTF-8. */
+static dkdg_status refuse_stray_bytes(dk_scope *scope, const dk_node *node, const char *key)
+{
+    const bool is_file = key && (!strcasecmp(key, "file") || !strcasecmp(key, "domain.file"));
+    const char *const texts[] = {node->key, is_file ? NULL : node->text};
+    for (size_t i = 0; i < DK_COUNT(texts); i++)
+        if (texts[i] && strcmp(texts[i], dk_valid_utf8(scope, texts[i])) != 0)
+            return dk_fail_at(scope, node, NULL, DK_NOT_TEXT);
+    DK_EACH (child, node)
+        DK_TRY(refuse_stray_bytes(scope, child, child->key ? child->key : key));
+    return DKDG_OK;
+}
+
+/* Typographic quotes and spaces are mostly pasted where plain ones were meant, but in a file's name they are meant. So
+ * the text is read both ways. `key` is the one whose value this is, or NULL. */
+static dkdg_status read_text(dk_scope *scope, const void *bytes, size_t length, const char *origin, const char *key,
                              dk_node **root)
 {
     if (length > DK_YAML_MAX_BYTES)
         return dk_fail(scope, DKDG_ERROR_INPUT, "%s is larger than the limit of %d MiB", origin,
                        DK_YAML_MAX_BYTES >> 20);
-    dk_text clean;
-    DK_TRY(dk_decode(scope, bytes, length, &clean));
-    return dk_read_yaml(scope, dk_text_string(&clean), clean.length, origin, numbered, root);
+    dk_text clean, verbatim;
+    dk_node *twin = NULL;
+    DK_TRY(dk_decode(scope, bytes, length, false, &clean));
+    DK_TRY(dk_decode(scope, bytes, length, true, &verbatim));
+    const bool twinned = strcmp(dk_text_string(&clean), dk_text_string(&verbatim)) != 0 &&
+                         dk_read_yaml(scope, verbatim.data, verbatim.length, origin, !key, &twin) == DKDG_OK;
+    const dkdg_status status = dk_read_yaml(scope, dk_text_string(&clean), clean.length, origin, !key, root);
+    if (status == DKDG_ERROR_INPUT && twinned)
+        *root = twin;
+    else
+        DK_TRY(status);
+    if (twinned)
+        attach_verbatim(*root, twin);
+    return refuse_stray_bytes(scope, *root, key);
 }
 
 dkdg_status dk_document_override(dk_scope *scope, dk_document *document, const char *key, const char *yaml)
@@ -212,7 +248,7 @@ dkdg_status dk_document_override(dk_scope *scope, dk_document *document, const c
     dk_node *value, *root;
     const dk_node option = {.origin = "--set"};
     DK_TRY(canonical_path(scope, &option, key, &key));
-    DK_TRY(read_text(scope, yaml, strlen(yaml), option.origin, false, &value));
+    DK_TRY(read_text(scope, yaml, strlen(yaml), option.origin, key, &value));
     value->blank = value->kind == DK_NULL && !yaml[strspn(yaml, " ")];
     DK_GET(scope, root, dk_node_copy(scope, document->root));
     DK_TRY(dk_assign(scope, root, key, value));
@@ -225,8 +261,8 @@ dkdg_status dk_document_override(dk_scope *scope, dk_document *document, const c
 dkdg_status dk_document_parse(dk_scope *scope, const void *bytes, size_t length, const char *origin,
                               dk_document *document)
 {
-    document->folder = ".";
-    DK_TRY(read_text(scope, bytes, length, dk_format(scope, "%s", origin), true, &document->root));
+    *document = (dk_document){.folder = "."};
+    DK_TRY(read_text(scope, bytes, length, dk_format(scope, "%s", origin), NULL, &document->root));
     if (document->root->kind != DK_MAP)
         return dk_fail_at(
             scope, document->root, NULL,

@@ -6,6 +6,7 @@
 typedef struct {
     dk_node *root;
     const char *folder; /* that its paths are relative to */
+    bool stored;        /* it is a stored run's, whose files may have moved */
 } dk_document;
 
 dkdg_status dk_document_load(dk_scope *scope, const char *path, dk_document *document);

@@ -67,15 +67,26 @@ static dkdg_status read_box(const dk_section *section, dk_domain *domain)
     return DKDG_OK;
 }
 
-static dkdg_status read_file(const dk_section *section, const char *folder, dk_domain *domain)
+static const char *path_of(dk_scope *scope, const dk_document *document, const dk_node *node, const char *name)
+{
+    const char *path = name[0] == '/' ? name : dk_format(scope, "%s/%s", document->folder, name);
+    /* A path typed on the command line may also be meant from where it was typed. */
+    return !node->line && !dk_exists(path) && dk_exists(name) ? name : path;
+}
+
+static dkdg_status read_file(const dk_section *section, const dk_document *document, dk_domain *domain)
 {
     const dk_node *node = dk_given(section, "file");
     if (!node || !node->text)
         return dk_refuse(section, "file", node, "give the path of a Gmsh file");
-    const char *path = node->text[0] == '/' ? node->text : dk_format(section->scope, "%s/%s", folder, node->text);
-    /* A path typed on the command line may also be meant from where it was typed. */
-    if (!node->line && !dk_exists(path) && dk_exists(node->text))
-        path = node->text;
+    const char *path = path_of(section->scope, document, node, node->verbatim ? node->verbatim : node->text);
+    if (!dk_exists(path) && dk_exists(path_of(section->scope, document, node, node->text)))
+        path = path_of(section->scope, document, node, node->text);
+    if (document->stored && !dk_exists(path)) {
+        domain->file = node->text;
+        dk_put_string(section->resolved, "file", node->text);
+        return DKDG_OK;
+    }
     char absolute[PATH_MAX];
     DK_TRY(dk_scope_status(section->scope));
     if (!realpath(path, absolute)) {
@@ -105,7 +116,7 @@ static dkdg_status refuse_foreign_keys(const dk_section *section, int shape)
     return DKDG_OK;
 }
 
-dkdg_status dk_read_domain(const dk_section *top, const char *folder, dk_domain *domain)
+dkdg_status dk_read_domain(const dk_section *top, const dk_document *document, dk_domain *domain)
 {
     dk_section section;
     if (!dk_get(top->given, "domain"))
@@ -120,7 +131,7 @@ dkdg_status dk_read_domain(const dk_section *top, const char *folder, dk_domain 
         DK_TRY(dk_read_number(&section, "radius", 1, length, &domain->radius));
         DK_TRY(dk_read_count(&section, "cells", 32, 1, cell_count.most, &domain->cells[0]));
     } else {
-        DK_TRY(read_file(&section, folder, domain));
+        DK_TRY(read_file(&section, document, domain));
     }
     return dk_read_count(&section, "refine", 0, 0, 24, &domain->refine);
 }

@@ -66,33 +66,65 @@ dkdg_status dk_read_observables(const dk_section *top, dk_settings *settings)
     return DKDG_OK;
 }
 
-static dkdg_status find_observable(const dk_section *top, const dk_node *node, const dk_settings *settings,
-                                   const char *name, size_t *index)
+/* The length of whichever of these forms the text begins with, or 0. */
+static size_t begins_with(const char *text, const char *const *forms)
+{
+    for (; *forms; forms++)
+        if (!strncmp(text, *forms, strlen(*forms)))
+            return strlen(*forms);
+    return 0;
+}
+
+static const char *const raising[] = {"^", "**", NULL}, *const multiplying[] = {"*", "·", "×", NULL},
+                         *const superscripts[] = {"²", "³", "⁴", NULL};
+
+static bool ends_name(const char *at)
+{
+    at += strspn(at, " ");
+    return !*at || *at == '^' || begins_with(at, multiplying) || begins_with(at, superscripts);
+}
+
+/* The longest name that fits, since a name may itself hold a superscript or a dot. But with observables x and x², the
+ * whole moment x² is the square of x: a first moment is always 0. */
+static dkdg_status read_name(const dk_section *top, const dk_node *node, const dk_settings *settings, const char **at,
+                             size_t *index)
 {
     const char *names[DK_MAX_OBSERVABLES + 1] = {NULL};
-    for (*index = 0; *index < settings->observable_count; ++*index) {
-        names[*index] = settings->observables[*index].name;
-        if (!strcmp(names[*index], name))
-            return DKDG_OK;
+    size_t best = 0, best_length = 0;
+    for (size_t m = 0; m < settings->observable_count; m++) {
+        const size_t length = strlen(names[m] = settings->observables[m].name);
+        if (strncmp(*at, names[m], length) != 0 || !ends_name(*at + length))
+            continue;
+        const size_t merit = strcmp(node->text, names[m]) != 0 ? 1 + length : 1;
+        if (merit > best) {
+            best = merit;
+            best_length = length;
+            *index = m;
+        }
     }
+    *at += best_length;
+    if (best)
+        return DKDG_OK;
+    size_t length = 0;
+    while (!ends_name(*at + length))
+        length++;
+    const char *name = dk_format(top->scope, "%.*s", (int)length, *at);
     return dk_refuse(top, "moments", node, "in \"%.80s\", '%.80s' is not an observable%s", node->text, name,
                      dk_suggestion(top->scope, name, names));
 }
 
-/* Rewrites ** and superscripts as ^, and typeset products as *. */
-static const char *plain_moment(dk_scope *scope, const char *text)
+static long read_power(const char **at)
 {
-    static const char *const forms[][2] = {{"**", "^"}, {"²", "^2"}, {"³", "^3"}, {"⁴", "^4"}, {"·", "*"}, {"×", "*"}};
-    dk_text plain = {.scope = scope};
-    while (*text) {
-        size_t i = 0;
-        while (i < DK_COUNT(forms) && strncmp(text, forms[i][0], strlen(forms[i][0])) != 0)
-            i++;
-        const bool found = i < DK_COUNT(forms);
-        dk_text_bytes(&plain, found ? forms[i][1] : text, found ? strlen(forms[i][1]) : 1);
-        text += found ? strlen(forms[i][0]) : 1;
-    }
-    return dk_text_string(&plain);
+    *at += strspn(*at, " ");
+    for (long k = 0; superscripts[k]; k++)
+        if (!strncmp(*at, superscripts[k], strlen(superscripts[k]))) {
+            *at += strlen(superscripts[k]);
+            return 2 + k;
+        }
+    char *end = (char *)*at;
+    const long power = begins_with(*at, raising) ? strtol(*at + begins_with(*at, raising), &end, 10) : 1;
+    *at = end;
+    return power;
 }
 
 static dkdg_status parse_moment(const dk_section *top, const dk_node *node, const dk_settings *settings,
@@ -100,17 +132,13 @@ static dkdg_status parse_moment(const dk_section *top, const dk_node *node, cons
 {
     if (!node->text)
         return dk_refuse(top, "moments", node, "each is a product of observables, such as f^2 or f*g");
-    for (const char *at = plain_moment(top->scope, node->text);; at++) {
+    for (const char *at = node->text;; at += begins_with(at, multiplying)) {
+        size_t index = 0;
         at += strspn(at, " ");
-        size_t length = strcspn(at, "*^"), index;
-        const char *after = at + length;
-        while (length && at[length - 1] == ' ')
-            length--;
-        DK_TRY(find_observable(top, node, settings, dk_format(top->scope, "%.*s", (int)length, at), &index));
-        char *end = (char *)after;
-        const long power = *after == '^' ? strtol(after + 1, &end, 10) : 1;
-        at = end + strspn(end, " ");
-        if (power < 1 || (*at && *at != '*'))
+        DK_TRY(read_name(top, node, settings, &at, &index));
+        const long power = read_power(&at);
+        at += strspn(at, " ");
+        if (power < 1 || (*at && !begins_with(at, multiplying)))
             return dk_refuse(top, "moments", node, "in \"%.80s\", a power must be a whole number from 1 up",
                              node->text);
         if (power > DK_MAX_ORDER - dk_monomial_order(*monomial))

@@ -4,7 +4,7 @@
 #include "config/settings.h"
 #include "config/values.h"
 
-dkdg_status dk_read_domain(const dk_section *top, const char *folder, dk_domain *domain);
+dkdg_status dk_read_domain(const dk_section *top, const dk_document *document, dk_domain *domain);
 /* These need the time section. */
 dkdg_status dk_read_observables(const dk_section *top, dk_settings *settings);
 dkdg_status dk_read_moments(const dk_section *top, dk_settings *settings);

@@ -210,7 +210,7 @@ dkdg_status dk_settings_read(dk_scope *scope, const dk_document *document, dk_se
     *settings = (dk_settings){.given = document->root};
     DK_GET(scope, settings->resolved, dk_node_create(scope, DK_MAP));
     const dk_section top = {scope, "", document->root, document->root, settings->resolved};
-    DK_TRY(dk_read_domain(&top, document->folder, &settings->domain));
+    DK_TRY(dk_read_domain(&top, document, &settings->domain));
     DK_TRY(read_model(&top, settings));
     DK_TRY(read_space(&top, settings));
     DK_TRY(read_time(&top, settings));

@@ -1,6 +1,7 @@
 #include "config/yaml_reader.h"
 
 #include "config/decode.h"
+#include "config/surrogates.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -39,6 +40,7 @@ void dk_record_error_at(dk_scope *scope, const dk_node *node, const char *key, c
     dk_record_error(scope, "%s", dk_text_string(&text));
 }
 
+#define NOT_A_NEGATION "a ! begins a tag in YAML, and does not negate; write 1 - (x < 1), or x >= 1"
 #define REFUSE(r, ...) dk_fail_at((r)->scope, &(r)->here, NULL, __VA_ARGS__)
 
 static const char *syntax_hint(const char *problem)
@@ -65,7 +67,9 @@ static dkdg_status next_event(reader *r)
         r->parser.context && r->numbered
             ? dk_format(r->scope, " (%s from line %zu)", r->parser.context, r->parser.context_mark.line + 1)
             : "";
-    return REFUSE(r, "not valid YAML: %s%s%s", r->parser.problem, context, syntax_hint(r->parser.problem));
+    return REFUSE(r, "not valid YAML: %s%s%s", r->parser.problem, context,
+                  r->parser.context && strstr(r->parser.context, "tag") ? "; " NOT_A_NEGATION
+                                                                        : syntax_hint(r->parser.problem));
 }
 
 /* Counts what a node adds to the document, so that aliases cannot blow it up. */
@@ -102,11 +106,13 @@ static bool is_number(const char *text)
 
 static dkdg_status read_scalar(reader *r, dk_node *node)
 {
-    const char *text = (const char *)r->event.data.scalar.value;
-    if (strstr(text, DK_UNDECODABLE) || strlen(text) != r->event.data.scalar.length)
-        return REFUSE(r, "this line has a control character, or is in an unknown encoding; save the file as UTF-8");
+    const char *value = (const char *)r->event.data.scalar.value;
+    const char *text =
+        dk_reveal_surrogates(r->scope, value, r->event.data.scalar.style == YAML_DOUBLE_QUOTED_SCALAR_STYLE);
+    if (strstr(text, DK_UNDECODABLE) || strlen(value) != r->event.data.scalar.length)
+        return REFUSE(r, DK_NOT_TEXT);
     node->kind = DK_STRING;
-    node->text = dk_format(r->scope, "%s", text);
+    node->text = text;
     if (r->event.data.scalar.style != YAML_PLAIN_SCALAR_STYLE)
         return DKDG_OK;
     if (!*text || !strcmp(text, "~") || !strcasecmp(text, "null")) {
@@ -162,10 +168,16 @@ static dkdg_status read_pair(reader *r, int depth, bool flow, dk_node *map, dk_n
     if (flow && value->kind == DK_NULL)
         DK_TRY(refuse_cut_value(r, map->last, key->text));
     value->line = key->line;
-    if (!strcmp(key->text, "<<") && value->kind == DK_MAP && !*defaults)
-        *defaults = value;
-    else
+    if (strcmp(key->text, "<<") != 0) {
         dk_node_append(map, key->text, value);
+        return DKDG_OK;
+    }
+    bool maps = value->kind == DK_MAP || value->kind == DK_LIST;
+    DK_EACH (item, value->kind == DK_LIST ? value : NULL)
+        maps = maps && item->kind == DK_MAP;
+    if (*defaults || !maps)
+        return dk_fail_at(r->scope, value, "<<", "this merges one map, or one list of maps, as in <<: [*a, *b]");
+    *defaults = value;
     return DKDG_OK;
 }
 
@@ -188,9 +200,12 @@ static dkdg_status read_collection(reader *r, int depth, dk_node *node)
         }
         DK_TRY(next_event(r));
     }
-    DK_EACH (entry, defaults)
-        if (!dk_get(node, entry->key))
-            dk_put_copy(node, entry->key, entry);
+    /* A map's own keys win over merged ones, and an earlier map's over a later one's. */
+    const bool listed = defaults && defaults->kind == DK_LIST;
+    for (const dk_node *merged = listed ? defaults->first : defaults; merged; merged = listed ? merged->next : NULL)
+        DK_EACH (entry, merged)
+            if (!dk_get(node, entry->key))
+                dk_put_copy(node, entry->key, entry);
     return DKDG_OK;
 }
 
@@ -206,6 +221,25 @@ static dkdg_status read_alias(reader *r, int depth, dk_node **out)
     return REFUSE(r, "the alias *%.80s has no complete anchor &%.80s before it", name, name);
 }
 
+/* Only tags that repeat what a value plainly is can be passed over. */
+static dkdg_status check_tag(reader *r, const char *tag)
+{
+    static const char *const harmless[] = {"str", "int", "float", "bool",        "null",
+                                           "seq", "map", "merge", "python/tuple"};
+    const char *const standard = "tag:yaml.org,2002:";
+    const char *name = tag && !strncmp(tag, standard, strlen(standard)) ? tag + strlen(standard) : NULL;
+    for (size_t i = 0; name && i < DK_COUNT(harmless); i++)
+        if (!strcmp(name, harmless[i]))
+            return DKDG_OK;
+    if (!tag)
+        return DKDG_OK;
+    return REFUSE(r, "the YAML tag %s%.100s is not supported; %s", name ? "!!" : "",
+                  dk_valid_utf8(r->scope, name ? name : tag),
+                  strstr(tag, "numpy") ? "this is a NumPy value, so dump it as float(x), int(x) or x.tolist()"
+                  : name               ? "write a plain value"
+                                       : NOT_A_NEGATION);
+}
+
 /* Starts at the node's first event and ends at its last. */
 static dkdg_status read_node(reader *r, int depth, dk_node **out)
 {
@@ -216,6 +250,9 @@ static dkdg_status read_node(reader *r, int depth, dk_node **out)
     const yaml_char_t *label = scalar                                    ? event->data.scalar.anchor
                                : event->type == YAML_MAPPING_START_EVENT ? event->data.mapping_start.anchor
                                                                          : event->data.sequence_start.anchor;
+    DK_TRY(check_tag(r, (const char *)(scalar                                    ? event->data.scalar.tag
+                                       : event->type == YAML_MAPPING_START_EVENT ? event->data.mapping_start.tag
+                                                                                 : event->data.sequence_start.tag)));
     const char *name = label ? dk_format(r->scope, "%s", (const char *)label) : NULL;
     dk_node *node;
     DK_GET(r->scope, node, dk_node_copy(r->scope, &r->here));
@@ -257,9 +294,12 @@ dkdg_status dk_read_yaml(dk_scope *scope, const char *text, size_t length, const
                          dk_node **root)
 {
     reader r = {.scope = scope, .here = {.origin = origin}, .numbered = numbered};
+    dk_text hidden = {.scope = scope};
+    dk_hide_surrogates(text, length, &hidden);
+    DK_TRY(dk_scope_status(scope));
     if (!yaml_parser_initialize(&r.parser))
         return dk_fail(scope, DKDG_ERROR_MEMORY, "out of memory while reading %s", origin);
-    yaml_parser_set_input_string(&r.parser, (const unsigned char *)text, length);
+    yaml_parser_set_input_string(&r.parser, (const unsigned char *)dk_text_string(&hidden), hidden.length);
     const dkdg_status status = read_stream(&r, root);
     yaml_event_delete(&r.event);
     yaml_parser_delete(&r.parser);

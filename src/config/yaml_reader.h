@@ -5,6 +5,8 @@
 
 enum { DK_YAML_MAX_BYTES = 1 << 20, DK_YAML_MAX_NESTING = 32, DK_YAML_MAX_NODES = 200000 };
 
+#define DK_NOT_TEXT "this line has a control character, or is in an unknown encoding; save the file as UTF-8"
+
 /* `origin` names the text in messages, and must outlive the tree. Without `numbered`, nodes get no line numbers. */
 dkdg_status dk_read_yaml(dk_scope *scope, const char *text, size_t length, const char *origin, bool numbered,
                          dk_node **root);

@@ -4,8 +4,6 @@
 #include "ensemble/sums.h"
 #include "kernels/statistics.h"
 
-#include <inttypes.h>
-
 dkdg_status dk_batch_prepare(dk_batch *batch, const dk_sampler *sampler, uint64_t first_path, size_t paths,
                              bool samples)
 {
@@ -23,6 +21,26 @@ dkdg_status dk_batch_prepare(dk_batch *batch, const dk_sampler *sampler, uint64_
     return DKDG_OK;
 }
 
+static dkdg_status judge(dk_scope *scope, const dk_sampler *sampler, const double *record)
+{
+    const dk_problem *problem = sampler->problem;
+    /* Noise alone can leave about one particle's worth of negative mass on each unknown. */
+    const double most_negative =
+        1e3 * (problem->mass + (double)problem->space.dofs / problem->settings->model.particles);
+    if (!isfinite(record[DK_RECORD_DRIFT]) || !(record[DK_RECORD_NEGATIVE_MASS] < most_negative))
+        return dk_fail(scope, DKDG_ERROR_NUMERICAL, "a path blew up%s: %s",
+                       isfinite(record[DK_RECORD_DRIFT]) ? "" : ", and stopped being finite", sampler->instability);
+    if (record[DK_RECORD_DRIFT] > (sampler->single ? 1e-3 : 1e-6))
+        return dk_fail(
+            scope, DKDG_ERROR_NUMERICAL, "a path's mass changed by %.1e of itself: %s", record[DK_RECORD_DRIFT],
+            sampler->single ? "precision: single is too coarse for this run. Use double" : sampler->instability);
+    if (!isfinite(dk_max_abs(dk_record_size(&sampler->layout.statistics), record)))
+        return dk_fail(
+            scope, DKDG_ERROR_NUMERICAL,
+            "an observable, or the square of a moment, stopped being finite on a path; scale the observables down");
+    return DKDG_OK;
+}
+
 static dkdg_status read_records(const dk_batch *batch, const dk_sampler *sampler)
 {
     const size_t size = dk_record_size(&sampler->layout.statistics), full = batch->paths / DK_CHUNK;
@@ -30,12 +48,7 @@ static dkdg_status read_records(const dk_batch *batch, const dk_sampler *sampler
     for (size_t chunk = 0, span; chunk * DK_CHUNK < batch->paths; chunk += span, record += size) {
         span = (size_t)1 << dk_node_level(batch->first_path / DK_CHUNK + chunk, full - chunk);
         DK_TRY(sampler->read(sampler->state, DK_READ_RECORD, chunk, record));
-        if (!isfinite(dk_max_abs(size, record)))
-            return dk_fail(batch->scope, DKDG_ERROR_NUMERICAL,
-                           "a path, or a moment of it, stopped being finite (among paths %" PRIu64 " to %" PRIu64
-                           "); use more particles or smaller steps, and check the mobility and the observables",
-                           batch->first_path + chunk * DK_CHUNK,
-                           batch->first_path + DK_MIN((chunk + span) * DK_CHUNK, batch->paths) - 1);
+        DK_TRY(judge(batch->scope, sampler, record));
     }
     return DKDG_OK;
 }
@@ -50,8 +63,7 @@ dkdg_status dk_batch_run(dk_batch *batch, const dk_sampler *sampler, const dk_me
         double *values = batch->records + batch->size;
         DK_TRY(sampler->read(sampler->state, DK_READ_VALUES, m, values));
         for (size_t path = 0; path < batch->paths; path++)
-            batch->samples[path * observables + m] =
-                values[path] + (sampler->value_offset ? sampler->value_offset[m] : 0);
+            batch->samples[path * observables + m] = values[path] + sampler->value_offset[m];
     }
     for (size_t path = 0; path < batch->snapshot_paths; path++) {
         DK_TRY(sampler->read(sampler->state, DK_READ_SNAPSHOT, path, batch->snapshots + path * snapshot));

@@ -145,7 +145,7 @@ static double central_variance(const dk_layout *layout, const double *record, do
     return variance < 0 ? 0 : variance;
 }
 
-dk_estimate dk_estimate_mean(const dk_layout *layout, const double *record, double paths, size_t observable)
+static dk_estimate estimate_mean(const dk_layout *layout, const double *record, double paths, size_t observable)
 {
     const double root = layout->statistics.root_particles;
     return (dk_estimate){layout->origin[observable] + record[DK_RECORD_MEANS + observable] / root,
@@ -160,6 +160,14 @@ dk_estimate dk_estimate_moment(const dk_layout *layout, const double *record, do
                              sqrt(central_variance(layout, record, paths, index))};
     return (dk_estimate){raw_moment(layout, record, index),
                          sqrt(covariance_of(layout, record, paths, feature, feature))};
+}
+
+void dk_estimate_all(const dk_layout *layout, const double *record, double paths, dk_estimate *estimates)
+{
+    for (size_t m = 0; m < layout->settings->observable_count; m++)
+        *estimates++ = estimate_mean(layout, record, paths, m);
+    for (size_t k = 0; k < layout->settings->moment_count; k++)
+        *estimates++ = dk_estimate_moment(layout, record, paths, k);
 }
 
 double dk_variance_reduction(const dk_layout *layout, const double *record, double paths, size_t moment)

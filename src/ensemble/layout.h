@@ -24,8 +24,8 @@ dkdg_status dk_layout_build(dk_scope *scope, const dk_settings *settings, bool c
 /* Fills in E Y^a from the controls' covariance, [control][control]. */
 dkdg_status dk_layout_set_covariance(dk_scope *scope, dk_layout *layout, const double *covariance);
 
-/* Of (rho, phi). */
-dk_estimate dk_estimate_mean(const dk_layout *layout, const double *record, double paths, size_t observable);
 dk_estimate dk_estimate_moment(const dk_layout *layout, const double *record, double paths, size_t moment);
+/* Each observable's mean, which is of (rho, phi), and then each moment. */
+void dk_estimate_all(const dk_layout *layout, const double *record, double paths, dk_estimate *estimates);
 /* How many times smaller the control made a moment's variance; NaN without one. */
 double dk_variance_reduction(const dk_layout *layout, const double *record, double paths, size_t moment);

@@ -3,6 +3,7 @@
 #include "backend/cpu/cpu.h"
 #include "backend/records.h"
 #include "base/machine.h"
+#include "base/parallel.h"
 #include "reference/particles.h"
 
 #include <stdatomic.h>
@@ -10,9 +11,6 @@
 #define DK_SINGLE 0
 #define DK_VECTOR_BYTES 0
 #include "kernels/measure.h"
-
-/* Beyond any path that a run can ask for. */
-#define PILOT_PATH (UINT64_C(1) << 39)
 
 typedef struct {
     const dk_sampler *sampler;
@@ -107,8 +105,8 @@ static dkdg_status find_origin(dk_scope *scope, particle_engine *e, dk_layout *l
     const dk_meter meter = {.scope = scope, .started = dk_now(), .total = 1};
     DK_NEW(scope, layout->origin, layout->statistics.observables);
     const dk_particle_system whole = e->system;
-    DK_TRY(dk_particle_system_thin(scope, &whole, &e->system));
-    DK_TRY(simulate_batch(e, PILOT_PATH, 1, &meter));
+    DK_TRY(dk_particle_system_thin(scope, &whole, dk_ceil_div(whole.start.count, 16), &e->system));
+    DK_TRY(simulate_batch(e, DK_PILOT_PATH, 1, &meter));
     e->system = whole;
     for (size_t m = 0; m < layout->statistics.observables; m++)
         layout->origin[m] = e->tally[(DK_TALLY_VALUES + m) * e->sampler->capacity];
@@ -116,8 +114,8 @@ static dkdg_status find_origin(dk_scope *scope, particle_engine *e, dk_layout *l
     return DKDG_OK;
 }
 
-dkdg_status dk_particle_sampler(dk_scope *scope, const dk_problem *problem, uint32_t stream, bool fields_wanted,
-                                dk_sampler *sampler)
+dkdg_status dk_particle_sampler(dk_scope *scope, const dk_problem *problem, uint32_t stream, size_t substeps,
+                                bool fields_wanted, dk_sampler *sampler)
 {
     const size_t bytes_before = dk_scope_bytes(scope);
     particle_engine *e;
@@ -125,13 +123,18 @@ dkdg_status dk_particle_sampler(dk_scope *scope, const dk_problem *problem, uint
     DK_NEW(scope, e, 1);
     e->sampler = sampler;
     e->field_size = sampler->field_times * problem->space.dofs;
+    dk_progress_phase(scope, "placing the particles");
     DK_TRY(dk_particle_system_create(scope, problem, stream, sampler->field_times > 0, &e->system));
-
-    const size_t swarm_bytes = 56 * e->system.start.count,
-                 fit = (dk_scope_limit(scope) - dk_scope_bytes(scope)) / 2 / swarm_bytes;
+    e->system.substeps = substeps;
+    for (size_t m = 0; m < problem->settings->observable_count; m++)
+        sampler->value_offset[m] =
+            problem->offsets[m] * ((double)e->system.start.count / problem->settings->model.particles);
+    const size_t fit = (dk_scope_limit(scope) - dk_scope_bytes(scope)) / 2 / dk_swarm_bytes(&e->system);
     sampler->threads = DK_MAX(DK_MIN(problem->threads, fit), 1);
     sampler->capacity =
         dk_round_up(sampler->threads * (e->field_size ? 4 : DK_MAX(100000 / e->system.start.count, 8)), DK_CHUNK);
+    sampler->least = dk_round_up(sampler->threads, DK_CHUNK);
+    sampler->instability = "the force is not finite";
     DK_NEW(scope, e->swarms, sampler->threads);
     for (size_t worker = 0; worker < sampler->threads; worker++)
         DK_TRY(dk_swarm_create(scope, &e->system, &e->swarms[worker]));

@@ -13,8 +13,10 @@ dkdg_status dk_sampler_begin(dk_scope *scope, const dk_problem *problem, bool co
                              bool fields_wanted, dk_sampler *sampler)
 {
     const dk_settings *settings = problem->settings;
-    *sampler = (dk_sampler){.problem = problem, .field_times = fields_wanted ? settings->output.field_count : 0};
+    *sampler = (dk_sampler){
+        .problem = problem, .batch_seconds = 2, .field_times = fields_wanted ? settings->output.field_count : 0};
     sampler->snapshot_paths = sampler->field_times ? settings->output.field_paths : 0;
+    DK_NEW(scope, sampler->value_offset, settings->observable_count);
     DK_TRY(dk_layout_build(scope, settings, controlled, sample_centred, &sampler->layout));
     sampler->layout.statistics.mass = problem->mass;
     sampler->layout.statistics.field_values =

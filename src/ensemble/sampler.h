@@ -17,10 +17,13 @@ dkdg_status dk_meter_tick(const dk_meter *meter, double batch_fraction);
 typedef struct {
     const dk_problem *problem;
     dk_layout layout;
-    size_t capacity; /* paths in a batch */
+    size_t capacity, least; /* paths in a batch: at most, and the fewest that keep the hardware busy */
+    double batch_seconds;   /* that a batch should take, since a stop loses it */
     size_t field_times, snapshot_paths;
-    /* In single precision, what is read is a deviation from these. Otherwise they are NULL. */
-    const double *value_offset, *field_offset;
+    double *value_offset;       /* [observable], to be added to the values that are read */
+    const double *field_offset; /* the same for states, where they are deviations; or NULL */
+    bool single;
+    const char *instability; /* the likely cause, should paths blow up */
 
     const char *backend, *device, *plan; /* the plan is NULL on the CPU */
     size_t threads, bytes;
@@ -34,6 +37,7 @@ typedef struct {
 dkdg_status dk_sampler_begin(dk_scope *scope, const dk_problem *problem, bool controlled, bool sample_centred,
                              bool fields_wanted, dk_sampler *sampler);
 
-/* `stream` tells this ensemble's random numbers from those of the study's others. */
-dkdg_status dk_particle_sampler(dk_scope *scope, const dk_problem *problem, uint32_t stream, bool fields_wanted,
-                                dk_sampler *sampler);
+/* `stream` tells this ensemble's random numbers from those of the study's others. `substeps` is as in
+ * dk_particle_system. */
+dkdg_status dk_particle_sampler(dk_scope *scope, const dk_problem *problem, uint32_t stream, size_t substeps,
+                                bool fields_wanted, dk_sampler *sampler);

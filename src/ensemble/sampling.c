@@ -3,17 +3,20 @@
 #include "base/machine.h"
 #include "kernels/statistics.h"
 
-enum { FIRST_TEST = 1024 };
-
 /* No paths means that this ensemble is finished. */
 typedef struct {
     uint64_t first_path, paths;
 } assignment;
 
 typedef struct {
+    uint64_t least, capacity;
+} batch_range;
+
+typedef struct {
     const dk_sampling *sampling;
     int ranks;
-    uint64_t *capacities; /* [rank] */
+    batch_range *ranges; /* [rank] */
+    double pace; /* the share of their capacities that the ranks can do in a batch's time; 0 until that is known */
     assignment *assignments;
     dk_batch batch;
     dk_meter meter;
@@ -28,12 +31,14 @@ dkdg_status dk_team_send(dk_scope *scope, const dkdg_team *team, int to, const v
 
 dkdg_status dk_team_receive(dk_scope *scope, const dkdg_team *team, int from, void *data, size_t bytes)
 {
-    return team->receive(team->context, from, data, bytes)
-               ? dk_fail(scope, DKDG_ERROR_IO, "cannot hear from rank %d", from)
-               : DKDG_OK;
+    if (!team->receive(team->context, from, data, bytes))
+        return DKDG_OK;
+    /* The wait may have been given up because the user wants to stop. */
+    DK_TRY(dk_progress(scope, 0, -1));
+    return dk_fail(scope, DKDG_ERROR_IO, "cannot hear from rank %d", from);
 }
 
-double dk_worst_error(const dk_layout *layout, const double *record, double paths)
+static double worst_error(const dk_layout *layout, const double *record, double paths)
 {
     double worst = 0;
     for (size_t k = 0; k < layout->settings->moment_count; k++) {
@@ -46,10 +51,10 @@ double dk_worst_error(const dk_layout *layout, const double *record, double path
 /* The first count at or after `paths` at which the tolerance is tested: eight in each doubling. */
 static uint64_t test_at_or_after(uint64_t paths)
 {
-    uint64_t spacing = FIRST_TEST / 8;
+    uint64_t spacing = DK_FIRST_TEST / 8;
     while (16 * spacing <= paths)
         spacing *= 2;
-    return DK_MAX(dk_round_up(paths, spacing), (uint64_t)FIRST_TEST);
+    return DK_MAX(dk_round_up(paths, spacing), (uint64_t)DK_FIRST_TEST);
 }
 
 /* Also lowers the meter's total to the paths that the tolerance looks like needing. */
@@ -60,20 +65,29 @@ static bool meets_tolerance(coordinator *c)
     if (s->tolerance == 0 || test_at_or_after(paths) != paths)
         return false;
     dk_sums_total(s->sums, &s->sampler->layout.statistics, c->total);
-    const double excess = dk_worst_error(&s->sampler->layout, c->total, (double)paths) / s->tolerance;
-    c->meter.total = fmin((double)s->goal, fmax((double)paths * excess * excess, (double)test_at_or_after(paths + 1)));
-    return excess <= 1;
+    const double excess = worst_error(&s->sampler->layout, c->total, (double)paths) / s->tolerance;
+    const double trusted = dk_trusted_paths(&s->sampler->layout, c->total, (double)paths).paths;
+    c->meter.total = fmin((double)s->goal,
+                          fmax(fmax((double)paths * excess * excess, trusted), (double)test_at_or_after(paths + 1)));
+    return excess <= 1 && (double)paths >= trusted;
+}
+
+static double batch_of(const coordinator *c, int rank)
+{
+    return fmax(c->pace * (double)c->ranges[rank].capacity, (double)c->ranges[rank].least);
 }
 
 /* Shares out paths from `first` up to `end`, in proportion to what each rank can hold. */
 static dkdg_status assign(dk_scope *scope, coordinator *c, uint64_t first, uint64_t end)
 {
-    uint64_t room = 0;
+    double room = 0;
     for (int rank = 0; rank < c->ranks; rank++)
-        room += c->capacities[rank];
-    const double fill = fmin((double)(end - first) / (double)room, 1);
+        room += batch_of(c, rank);
+    const double fill = fmin((double)(end - first) / room, 1);
     for (int rank = 0; rank < c->ranks; rank++) {
-        const uint64_t share = dk_round_up((size_t)ceil(fill * (double)c->capacities[rank]), DK_CHUNK);
+        const uint64_t share =
+            DK_MIN(dk_round_up((size_t)ceil(fill * batch_of(c, rank)), fill < 1 ? DK_CHUNK : c->ranges[rank].least),
+                   c->ranges[rank].capacity);
         c->assignments[rank] = (assignment){first, DK_MIN(share, end - first)};
         first += c->assignments[rank].paths;
         if (rank && c->assignments[rank].paths)
@@ -87,7 +101,7 @@ static dkdg_status run_round(dk_scope *scope, coordinator *c)
 {
     const dk_sampling *s = c->sampling;
     const uint64_t first = s->sums->next_chunk * DK_CHUNK;
-    double started = dk_now();
+    double started = dk_now(), seconds = 0;
     DK_TRY(assign(scope, c, first, s->tolerance > 0 ? DK_MIN(s->goal, test_at_or_after(first + 1)) : s->goal));
     for (int rank = 0; rank < c->ranks && c->assignments[rank].paths; rank++) {
         DK_TRY(dk_batch_prepare(&c->batch, s->sampler, c->assignments[rank].first_path, c->assignments[rank].paths,
@@ -95,11 +109,14 @@ static dkdg_status run_round(dk_scope *scope, coordinator *c)
         DK_TRY(rank ? dk_team_receive(scope, s->team, rank, c->batch.records, c->batch.size * sizeof(double))
                     : dk_batch_run(&c->batch, s->sampler, &c->meter));
         DK_TRY(dk_sums_add(s->sums_scope, s->sums, &s->sampler->layout.statistics, c->batch.paths, c->batch.records));
+        seconds += dk_now() - started;
         s->sums->seconds += dk_now() - started;
         DK_TRY(s->consume(s->context, &c->batch));
         started = dk_now();
     }
     c->meter.done += c->meter.batch;
+    c->pace =
+        fmin((double)c->assignments[0].paths / (double)c->ranges[0].capacity * s->sampler->batch_seconds / seconds, 1);
     return DKDG_OK;
 }
 
@@ -109,12 +126,12 @@ dkdg_status dk_sample(dk_scope *scope, const dk_sampling *sampling)
     const dk_sums *sums = sampling->sums;
     coordinator c = {
         .sampling = sampling, .ranks = sampling->team ? sampling->team->size : 1, .batch = {.scope = work}};
-    DK_NEW(work, c.capacities, (size_t)c.ranks);
+    DK_NEW(work, c.ranges, (size_t)c.ranks);
     DK_NEW(work, c.assignments, (size_t)c.ranks);
     DK_NEW(work, c.total, dk_record_size(&sampling->sampler->layout.statistics));
-    c.capacities[0] = sampling->sampler->capacity;
+    c.ranges[0] = (batch_range){sampling->sampler->least, sampling->sampler->capacity};
     for (int rank = 1; rank < c.ranks; rank++)
-        DK_TRY(dk_team_receive(scope, sampling->team, rank, &c.capacities[rank], sizeof *c.capacities));
+        DK_TRY(dk_team_receive(scope, sampling->team, rank, &c.ranges[rank], sizeof *c.ranges));
     c.meter = (dk_meter){.scope = scope,
                          .started = dk_now(),
                          .earlier = (double)((sums->next_chunk - sums->first_chunk) * DK_CHUNK),
@@ -130,9 +147,9 @@ dkdg_status dk_sample(dk_scope *scope, const dk_sampling *sampling)
 dkdg_status dk_serve(dk_scope *scope, const dk_sampler *sampler, const dkdg_team *team, bool samples)
 {
     const dk_meter meter = {.scope = scope, .started = dk_now(), .total = 1};
-    const uint64_t capacity = sampler->capacity;
+    const batch_range range = {sampler->least, sampler->capacity};
     dk_batch batch = {.scope = scope};
-    DK_TRY(dk_team_send(scope, team, 0, &capacity, sizeof capacity));
+    DK_TRY(dk_team_send(scope, team, 0, &range, sizeof range));
     for (;;) {
         assignment next;
         DK_TRY(dk_team_receive(scope, team, 0, &next, sizeof next));

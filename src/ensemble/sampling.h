@@ -3,6 +3,7 @@
 
 #include "ensemble/batch.h"
 #include "ensemble/sums.h"
+#include "ensemble/trust.h"
 
 typedef struct {
     const dk_sampler *sampler;
@@ -17,13 +18,11 @@ typedef struct {
     void *context;
 } dk_sampling;
 
-/* On the team's rank 0. A tolerance is tested only at fixed path counts, so the result does not depend on batches. */
+/* On the team's rank 0. A tolerance is tested only at fixed path counts, so the result does not depend on batches;
+ * and is met only by standard errors that can be trusted. */
 dkdg_status dk_sample(dk_scope *scope, const dk_sampling *sampling);
 /* On every other rank, meanwhile. */
 dkdg_status dk_serve(dk_scope *scope, const dk_sampler *sampler, const dkdg_team *team, bool samples);
-
-/* The largest standard error of any moment. */
-double dk_worst_error(const dk_layout *layout, const double *record, double paths);
 
 dkdg_status dk_team_send(dk_scope *scope, const dkdg_team *team, int to, const void *data, size_t bytes);
 dkdg_status dk_team_receive(dk_scope *scope, const dkdg_team *team, int from, void *data, size_t bytes);

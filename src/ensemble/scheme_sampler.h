@@ -4,6 +4,7 @@
 #include "backend/module.h"
 #include "ensemble/sampler.h"
 #include "model/guide.h"
+#include "model/noise_free.h"
 
 /* It points into itself, so it must stay where it is. */
 typedef struct {
@@ -18,9 +19,17 @@ typedef struct {
     double noise_free_seconds;
 } dk_scheme_sampler;
 
-/* `paths` is how many this process expects to run. */
-dkdg_status dk_scheme_sampler_open(dk_scope *scope, const dk_problem *problem, dk_cuda *cuda, uint32_t stream,
-                                   uint64_t paths, dk_scheme_sampler *scheme);
+typedef struct {
+    dk_cuda *cuda;
+    uint32_t stream;
+    uint64_t paths;    /* that this process expects to run */
+    bool whole_states; /* in double, never hold deviations: stored sums are of whole states */
+    bool twin;         /* the same paths on the CPU, in double and without fields, but rounded another way */
+} dk_scheme_request;
 
+dkdg_status dk_scheme_sampler_open(dk_scope *scope, const dk_problem *problem, const dk_scheme_request *request,
+                                   dk_scheme_sampler *scheme);
+/* About the relative error that a fluctuation gets from the rounding of whole states in double. */
+double dk_whole_state_rounding(const dk_stepper *stepper);
 /* For work that only the host does: fails as `backend: cuda` would without a device, and says that none is used. */
 dkdg_status dk_note_host_only(dk_scope *scope, const dk_settings *settings, dk_cuda *cuda);

@@ -248,16 +248,17 @@ static dkdg_status comparison(parser *p)
     return DKDG_OK;
 }
 
-static dkdg_status finish(parser *p, dk_expr *expr)
+dkdg_status dk_expr_of_code(dk_scope *scope, const dk_instruction *code, int length, dk_expr *expr)
 {
-    *expr = (dk_expr){.code = p->code, .length = p->length};
-    for (int k = 0, depth = 0; k < p->length; k++) {
-        depth += 1 - dk_operand_count(p->code[k].op);
+    *expr = (dk_expr){.code = code, .length = length};
+    for (int k = 0, depth = 0; k < length; k++) {
+        depth += 1 - dk_operand_count(code[k].op);
         expr->depth = DK_MAX(expr->depth, depth);
-        expr->variables |= p->code[k].op == DK_OP_VARIABLE ? 1u << p->code[k].index : 0;
-        expr->switches += dk_op_is_switch(p->code[k].op) && expr->switches < DK_EXPR_MAX_SWITCHES;
+        expr->variables |= code[k].op == DK_OP_VARIABLE ? 1u << code[k].index : 0;
     }
-    return expr->depth <= DK_EXPR_MAX_DEPTH ? DKDG_OK : REFUSE(p, "the expression nests too deeply");
+    /* Integration puts one more constant on the stack. */
+    return expr->depth < DK_EXPR_MAX_DEPTH ? DKDG_OK
+                                           : dk_fail(scope, DKDG_ERROR_INPUT, "the expression nests too deeply");
 }
 
 static dkdg_status whole(parser *p, dk_expr *expr)
@@ -266,7 +267,8 @@ static dkdg_status whole(parser *p, dk_expr *expr)
     DK_TRY(comparison(p));
     if (at_symbol(p, ")"))
         return REFUSE(p, "this ')' has no '('");
-    return p->token.kind == DK_TOKEN_END ? finish(p, expr) : unexpected(p, "an operator");
+    return p->token.kind == DK_TOKEN_END ? dk_expr_of_code(p->scope, p->code, p->length, expr)
+                                         : unexpected(p, "an operator");
 }
 
 dkdg_status dk_expr_compile(dk_scope *scope, const char *text, dk_expr_domain domain, dk_expr *expr)
@@ -286,11 +288,16 @@ dkdg_status dk_expr_compile(dk_scope *scope, const char *text, dk_expr_domain do
     return REFUSE(&p, "in \"%s\", at character %zu: %s", text, column, dk_scope_error(scope));
 }
 
-dkdg_status dk_expr_product(dk_scope *scope, const dk_expr *a, const dk_expr *b, dk_expr *product)
+dkdg_status dk_expr_multiply(dk_scope *scope, const dk_expr *f, int power, dk_expr *product)
 {
-    parser p = {.scope = scope};
-    for (int k = 0; k < a->length + b->length; k++)
-        DK_TRY(append(&p, k < a->length ? a->code[k] : b->code[k - a->length]));
-    DK_TRY(append(&p, (dk_instruction){.op = DK_OP_MULTIPLY}));
-    return finish(&p, product);
+    dk_instruction *code;
+    int length = 0;
+    DK_NEW(scope, code, (size_t)product->length + (size_t)f->length + 2);
+    for (; length < product->length + f->length; length++)
+        code[length] = length < product->length ? product->code[length] : f->code[length - product->length];
+    if (power > 1)
+        code[length++] = (dk_instruction){.op = DK_OP_INTEGER_POWER, .index = power};
+    if (product->length)
+        code[length++] = (dk_instruction){.op = DK_OP_MULTIPLY};
+    return dk_expr_of_code(scope, code, length, product);
 }

@@ -6,11 +6,6 @@
 enum { BATCH = 32 };
 typedef double column[BATCH];
 
-bool dk_op_is_switch(dk_op op)
-{
-    return (op >= DK_OP_ABS && op <= DK_OP_CEIL) || (op >= DK_OP_ATAN2 && op <= DK_OP_NOT_EQUAL);
-}
-
 /* Operands are stack[0], stack[1] and stack[2], as far as the instruction has any; the result replaces stack[0]. */
 static void step(const dk_instruction *instruction, size_t count, const dk_point *points, column *stack)
 {
@@ -149,21 +144,4 @@ dk_point dk_expr_gradient(const dk_expr *expr, dk_point point)
         if (expr->variables >> axis & 1)
             dk_expr_derivative(expr, axis, 1, &point, &gradient.x[axis]);
     return gradient;
-}
-
-void dk_expr_switches(const dk_expr *expr, dk_point point, double *levels)
-{
-    column stack[DK_EXPR_MAX_DEPTH];
-    for (int k = 0, top = -1, found = 0; found < expr->switches; k++) {
-        const dk_op op = expr->code[k].op;
-        top += 1 - dk_operand_count(op);
-        if (dk_op_is_switch(op)) {
-            const double a = stack[top][0], b = stack[top + (op > DK_OP_CEIL)][0];
-            levels[found++] = op == DK_OP_FLOOR || op == DK_OP_CEIL ? sin(M_PI * a)
-                              : op == DK_OP_MOD                     ? sin(M_PI * a / b)
-                              : op >= DK_OP_MIN                     ? a - b
-                                                                    : a;
-        }
-        step(&expr->code[k], 1, &point, stack + top);
-    }
 }

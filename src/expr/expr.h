@@ -1,10 +1,11 @@
 /* The expression language: compiled once to postfix code, then evaluated or differentiated at many points. */
 #pragma once
 
+#include "base/point.h"
 #include "base/scope.h"
 #include "kernels/formula.h"
 
-enum { DK_EXPR_MAX_TEXT = 1 << 16, DK_EXPR_MAX_NESTING = 100, DK_EXPR_MAX_DEPTH = 320, DK_EXPR_MAX_SWITCHES = 64 };
+enum { DK_EXPR_MAX_TEXT = 1 << 16, DK_EXPR_MAX_NESTING = 100, DK_EXPR_MAX_DEPTH = 320 };
 
 /* The variables that an expression may use: none; x, y and z; or rho. */
 typedef enum { DK_OF_NOTHING, DK_OF_POSITION, DK_OF_DENSITY } dk_expr_domain;
@@ -13,23 +14,16 @@ typedef struct {
     const dk_instruction *code;
     int length, depth;
     unsigned variables; /* a bit for each that it uses */
-    int switches;       /* comparisons and the like, where it may jump or kink; at most DK_EXPR_MAX_SWITCHES count */
 } dk_expr;
-
-/* Points always have three coordinates. */
-typedef struct {
-    double x[3];
-} dk_point;
 
 /* The message does not say where the text came from; the caller adds that. */
 dkdg_status dk_expr_compile(dk_scope *scope, const char *text, dk_expr_domain domain, dk_expr *expr);
-dkdg_status dk_expr_product(dk_scope *scope, const dk_expr *a, const dk_expr *b, dk_expr *product);
+/* Wraps well-formed postfix code. */
+dkdg_status dk_expr_of_code(dk_scope *scope, const dk_instruction *code, int length, dk_expr *expr);
+/* product = product f^power. It starts zeroed, which stands for 1. */
+dkdg_status dk_expr_multiply(dk_scope *scope, const dk_expr *f, int power, dk_expr *product);
 
 void dk_expr_evaluate(const dk_expr *expr, size_t count, const dk_point *points, double *values);
 double dk_expr_at(const dk_expr *expr, dk_point point);
 void dk_expr_derivative(const dk_expr *expr, int axis, size_t count, const dk_point *points, double *slopes);
 dk_point dk_expr_gradient(const dk_expr *expr, dk_point point);
-/* For each switch, a number whose sign changes where the switch flips. */
-void dk_expr_switches(const dk_expr *expr, dk_point point, double *levels);
-
-bool dk_op_is_switch(dk_op op);

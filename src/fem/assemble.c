@@ -1,6 +1,7 @@
 #include "fem/assemble.h"
 
 #include "base/dense.h"
+#include "integrate/adaptive.h"
 
 /* Each cell with itself and with its neighbours. */
 static dkdg_status neighbour_pattern(dk_scope *scope, const dk_space *space, size_t height, dk_matrix *matrix)
@@ -22,17 +23,21 @@ static dkdg_status neighbour_pattern(dk_scope *scope, const dk_space *space, siz
     return DKDG_OK;
 }
 
+static void tabulate_point(const dk_space *space, dk_point point, double *row)
+{
+    const size_t n = space->modes;
+    dk_point gradients[DK_MAX_MODES];
+    dk_basis_at(space->dim, space->degree, point, row, gradients);
+    for (size_t i = 0; i < 3 * n; i++)
+        row[n + i] = gradients[i % n].x[i / n];
+}
+
 dkdg_status dk_tabulate_slopes(dk_scope *scope, const dk_space *space, const dk_rule *rule, double **table)
 {
     const size_t n = space->modes;
     DK_NEW(scope, *table, rule->count * 4 * n);
-    for (size_t q = 0; q < rule->count; q++) {
-        dk_point gradients[DK_MAX_MODES];
-        double *row = *table + q * 4 * n;
-        dk_basis_at(space->dim, space->degree, rule->points[q], row, gradients);
-        for (size_t i = 0; i < 3 * n; i++)
-            row[n + i] = gradients[i % n].x[i / n];
-    }
+    for (size_t q = 0; q < rule->count; q++)
+        tabulate_point(space, rule->points[q], *table + q * 4 * n);
     return DKDG_OK;
 }
 
@@ -66,6 +71,7 @@ static dkdg_status add_facet_terms(dk_scope *scope, const dk_space *space, int d
                 dk_trace_at(space, &at.frame, side, at.point, &at.trace[side]);
             term(&at, context);
         }
+        DK_TRY(dk_poll_round(scope, f));
     }
     return DKDG_OK;
 }
@@ -131,6 +137,7 @@ dkdg_status dk_assemble_diffusion(dk_scope *scope, const dk_space *space, double
         for (size_t k = 0; k < dim * dim; k++)
             dk_axpy(n * n, dk_dot(3, map.inverse[k / dim], map.inverse[k % dim]), stiffness + k * n * n,
                     dk_matrix_block(a, cell, cell));
+        DK_TRY(dk_poll_round(scope, cell));
     }
     return add_facet_terms(scope, space, 2 * space->degree, a, penalty_term, &penalty);
 }
@@ -166,6 +173,7 @@ dkdg_status dk_assemble_gradient(dk_scope *scope, const dk_space *space, dk_matr
             for (size_t axis = 0; axis < dim; axis++)
                 dk_axpy(m * n, map.inverse[axis][c], derivative + axis * m * n,
                         dk_matrix_block(g, cell, cell) + c * m * n);
+        DK_TRY(dk_poll_round(scope, cell));
     }
     return add_facet_terms(scope, space, degree, g, gradient_term, NULL);
 }
@@ -193,20 +201,52 @@ void dk_add_advection(const dk_space *space, const dk_cell_map *map, const dk_ru
     }
 }
 
-dkdg_status dk_add_transport(dk_scope *scope, const dk_space *space, const dk_expr *potential, dk_matrix *a)
+/* A cell on which the force jumps or is steep takes a rule that is made for the potential. */
+typedef struct {
+    const dk_space *space;
+    const dk_expr *potential;
+    dk_cell_map map;
+    double *block;
+} rough_cell;
+
+static void add_rough_line(void *context, size_t count, const dk_point *points, const double *weights,
+                           const double *values)
+{
+    (void)values;
+    const rough_cell *c = context;
+    for (size_t q = 0; q < count; q++) {
+        double row[4 * DK_MAX_MODES], weight = weights[q];
+        const dk_point uphill = dk_expr_gradient(c->potential, dk_to_physical(&c->map, points[q]));
+        tabulate_point(c->space, points[q], row);
+        dk_add_advection(c->space, &c->map, &(dk_rule){1, NULL, &weight}, row, &uphill, c->block);
+    }
+}
+
+dkdg_status dk_add_transport(dk_scope *scope, const dk_space *space, const dk_expr *potential, double size,
+                             dk_matrix *a)
 {
     const int degree = 2 * space->degree + (space->dim == 3 ? 5 : 8);
     dk_rule rule;
     double *table;
     dk_point *uphill;
+    dk_integrand *integrand;
     DK_TRY(dk_simplex_rule(scope, space->dim, degree, &rule));
     DK_TRY(dk_tabulate_slopes(scope, space, &rule, &table));
+    DK_TRY(dk_integrand_create(scope, potential, size, 1, &integrand));
     DK_NEW(scope, uphill, rule.count);
     for (size_t cell = 0; cell < space->mesh->cells; cell++) {
-        const dk_cell_map map = dk_map_cell(space->mesh, cell);
-        for (size_t q = 0; q < rule.count; q++)
-            uphill[q] = dk_expr_gradient(potential, dk_to_physical(&map, rule.points[q]));
-        dk_add_advection(space, &map, &rule, table, uphill, dk_matrix_block(a, cell, cell));
+        rough_cell c = {space, potential, dk_map_cell(space->mesh, cell), dk_matrix_block(a, cell, cell)};
+        const dk_patch patch = dk_cell_patch(space->mesh, cell);
+        const dk_outline outline = dk_outline_on(integrand, 0, &patch);
+        if (outline.plain || dk_width(outline.range) < 1e-12 * size) {
+            for (size_t q = 0; q < rule.count; q++)
+                uphill[q] = dk_expr_gradient(&outline.f, dk_to_physical(&c.map, rule.points[q]));
+            dk_add_advection(space, &c.map, &rule, table, uphill, c.block);
+        } else {
+            dk_adapt(integrand, 0, &patch,
+                     &(dk_rule_sink){.degree = 2 * space->degree, .goal = 1e-6, .add = add_rough_line, .context = &c});
+        }
+        DK_TRY(dk_poll(scope));
     }
     return add_facet_terms(scope, space, degree, a, upwind_term, potential);
 }

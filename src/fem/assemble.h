@@ -8,8 +8,10 @@
 dkdg_status dk_assemble_diffusion(dk_scope *scope, const dk_space *space, double penalty, dk_matrix *a);
 /* (G v, f) = (grad v, f) - sum of the integrals of {f}.[v]. A block's rows are [component][flux mode]. */
 dkdg_status dk_assemble_gradient(dk_scope *scope, const dk_space *space, dk_matrix *g);
-/* Adds transport along -grad V, upwinded. The matrix couples at least each cell and its neighbours. */
-dkdg_status dk_add_transport(dk_scope *scope, const dk_space *space, const dk_expr *potential, dk_matrix *a);
+/* Adds transport along -grad V, upwinded. The matrix couples at least each cell and its neighbours. `size` is a
+ * change of V that matters. */
+dkdg_status dk_add_transport(dk_scope *scope, const dk_space *space, const dk_expr *potential, double size,
+                             dk_matrix *a);
 
 /* The smallest penalty that the trace inequality proves stable on every facet. */
 double dk_safe_penalty(const dk_space *space);

@@ -2,7 +2,7 @@
  * On a cell K the basis is these times |K|^(-1/2), so every mass matrix is the identity. */
 #pragma once
 
-#include "fem/quadrature.h"
+#include "integrate/quadrature.h"
 
 enum { DK_MAX_MODES = 84, DK_MAX_BASIS_DEGREE = 9 };
 

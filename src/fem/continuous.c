@@ -1,13 +1,8 @@
 #include "fem/continuous.h"
 
+#include "base/dense.h"
+#include "base/keys.h"
 #include "mesh/ordering.h"
-
-static uint32_t find_root(uint32_t *parent, uint32_t node)
-{
-    while (parent[node] != node)
-        node = parent[node] = parent[parent[node]];
-    return node;
-}
 
 /* Nodes are matched on the unit simplex, where they are 1/p apart whatever the cell's size. */
 static void join_across(const dk_space *space, const dk_facet *facet, uint32_t *parent)
@@ -22,15 +17,26 @@ static void join_across(const dk_space *space, const dk_facet *facet, uint32_t *
         const dk_point seen =
             dk_to_reference(&frame.map[1], dk_point_add(dk_to_physical(&frame.map[0], node), 1, frame.shift));
         for (uint32_t j = 0; j < n; j++)
-            if (dk_distance(seen, space->nodes[j]) < 0.25 / space->degree) {
-                const uint32_t a = find_root(parent, facet->cell[0] * n + i),
-                               b = find_root(parent, facet->cell[1] * n + j);
-                parent[DK_MAX(a, b)] = DK_MIN(a, b);
-            }
+            if (dk_distance(seen, space->nodes[j]) < 0.25 / space->degree)
+                dk_join_sets(parent, facet->cell[0] * n + i, facet->cell[1] * n + j);
     }
 }
 
-dkdg_status dk_assemble_embedding(dk_scope *scope, const dk_space *space, dk_matrix *e)
+/* Scales each column to length 1, so that the mass matrix is near the identity in any units and on any mesh. */
+static dkdg_status normalise(dk_scope *scope, dk_matrix *e, double **constant)
+{
+    const size_t blocks = e->start[e->block_rows];
+    DK_NEW(scope, *constant, e->block_columns);
+    for (size_t b = 0; b < blocks; b++)
+        (*constant)[e->column[b]] += dk_dot(e->height, dk_matrix_entry(e, b), dk_matrix_entry(e, b));
+    for (size_t column = 0; column < e->block_columns; column++)
+        (*constant)[column] = sqrt((*constant)[column]);
+    for (size_t b = 0; b < blocks; b++)
+        dk_scale(e->height, 1 / (*constant)[e->column[b]], dk_matrix_entry(e, b));
+    return DKDG_OK;
+}
+
+dkdg_status dk_assemble_embedding(dk_scope *scope, const dk_space *space, dk_matrix *e, double **constant)
 {
     const size_t n = space->modes, cells = space->mesh->cells;
     DK_SCOPE(work, scope);
@@ -39,10 +45,12 @@ dkdg_status dk_assemble_embedding(dk_scope *scope, const dk_space *space, dk_mat
     DK_NEW(work, shared, space->dofs);
     for (uint32_t node = 0; node < space->dofs; node++)
         parent[node] = node;
-    for (size_t f = 0; f < space->mesh->facet_count; f++)
+    for (size_t f = 0; f < space->mesh->facet_count; f++) {
         join_across(space, &space->mesh->facets[f], parent);
+        DK_TRY(dk_poll_round(scope, f));
+    }
     for (uint32_t node = 0; node < space->dofs; node++)
-        shared[node] = parent[node] == node ? count++ : shared[find_root(parent, node)];
+        shared[node] = parent[node] == node ? count++ : shared[dk_first_of_set(parent, node)];
     DK_NEW(work, rank, count);
     DK_TRY(dk_order_groups(work, count, cells, n, shared, rank));
 
@@ -58,5 +66,5 @@ dkdg_status dk_assemble_embedding(dk_scope *scope, const dk_space *space, dk_mat
             block[i] += space->root_volume[node / n] * space->modal[i * n + node % n];
     }
     dk_scope_close(work);
-    return DKDG_OK;
+    return normalise(scope, e, constant);
 }

@@ -4,5 +4,6 @@
 #include "fem/space.h"
 #include "sparse/matrix.h"
 
-/* E takes the values at the shared Lagrange nodes, in a fill-reducing order, to the cells' coefficients. */
-dkdg_status dk_assemble_embedding(dk_scope *scope, const dk_space *space, dk_matrix *e);
+/* E takes the coefficients of the shared Lagrange functions, which have norm 1 and a fill-reducing order, to the
+ * cells'. `constant` gets those of the function 1. */
+dkdg_status dk_assemble_embedding(dk_scope *scope, const dk_space *space, dk_matrix *e, double **constant);

@@ -1,15 +1,14 @@
 #include "fem/discretise.h"
 
 #include "base/dense.h"
-#include "base/machine.h"
-#include "fem/integrate.h"
+#include "base/parallel.h"
 
-dk_survey dk_survey_function(const dk_mesh *mesh, const dk_expr *f)
+dkdg_status dk_survey_function(dk_scope *scope, const dk_mesh *mesh, const dk_expr *f, dk_survey *survey)
 {
     enum { MOST_POINTS = 256 };
     const size_t corners = (size_t)mesh->dim + 1,
                  count = DK_MIN(corners + 1 + 100000 / mesh->cells, (size_t)MOST_POINTS);
-    dk_survey survey = {.lowest = INFINITY, .finite = true};
+    *survey = (dk_survey){.range = {INFINITY, -INFINITY}, .finite = true};
     for (size_t cell = 0; cell < (f->variables ? mesh->cells : 1); cell++) {
         const dk_cell_map map = dk_map_cell(mesh, cell);
         dk_point points[MOST_POINTS];
@@ -20,69 +19,77 @@ dk_survey dk_survey_function(const dk_mesh *mesh, const dk_expr *f)
         dk_expr_evaluate(f, count, points, values);
         for (size_t q = 0; q < count; q++) {
             if (!isfinite(values[q])) {
-                survey.not_finite_at = survey.finite ? points[q] : survey.not_finite_at;
-                survey.finite = false;
+                survey->not_finite_at = survey->finite ? points[q] : survey->not_finite_at;
+                survey->finite = false;
                 continue;
             }
-            survey.largest = fmax(survey.largest, fabs(values[q]));
-            if (values[q] < survey.lowest) {
-                survey.lowest = values[q];
-                survey.lowest_at = points[q];
-            }
+            survey->lowest_at = values[q] < survey->range.low ? points[q] : survey->lowest_at;
+            survey->range = dk_hull(survey->range, dk_only(values[q]));
         }
+        DK_TRY(dk_poll_round(scope, cell));
     }
-    return survey;
+    if (survey->range.low > survey->range.high)
+        survey->range = dk_only(0);
+    return DKDG_OK;
 }
 
 typedef struct {
     const dk_space *space;
-    const dk_expr *f;
-    dk_integrator integrator;
+    dk_integrand *integrand;
+    dk_weight_grid grid;
     size_t points;
     const double *basis; /* [point][mode] */
-    double size, *u, *errors;
+    double *u;
+    dk_integral *integrals; /* [cell] */
 } projection;
 
 static void project_cell(void *context, size_t cell, size_t worker)
 {
-    (void)worker;
     const projection *p = context;
-    const dk_cell_map map = dk_map_cell(p->space->mesh, cell);
+    const dk_patch patch = dk_cell_patch(p->space->mesh, cell);
     double weights[DK_MAX_WEIGHTS], *u = p->u + cell * p->space->modes;
-    p->errors[cell] = map.volume * dk_integrate(&p->integrator, &map, p->f, p->size, weights);
+    p->integrals[cell] = dk_integrate(&p->grid, p->integrand, worker, &patch, weights);
     dk_gemm(1, p->points, p->space->modes, p->space->root_volume[cell], weights, p->basis, u);
 }
 
-dkdg_status dk_project(dk_scope *scope, const dk_space *space, const dk_expr *f, size_t threads, double *u,
-                       double *error)
+static dkdg_status tabulate_basis(dk_scope *scope, projection *p)
+{
+    const size_t n = (size_t)p->grid.nodes.count, dim = (size_t)p->space->dim;
+    p->points = (size_t)dk_whole_power((double)n, p->space->dim);
+    dk_point points[DK_MAX_WEIGHTS];
+    for (size_t q = 0; q < p->points; q++) {
+        dk_point cube = {{0}};
+        for (size_t axis = dim, rest = q; axis-- > 0; rest /= n)
+            cube.x[axis] = p->grid.nodes.x[rest % n];
+        points[q] = dk_collapse(p->space->dim, cube);
+    }
+    double *basis;
+    DK_TRY(dk_basis_table(scope, p->space->dim, p->space->degree, p->points, points, &basis));
+    p->basis = basis;
+    return DKDG_OK;
+}
+
+dkdg_status dk_project(dk_scope *scope, const dk_space *space, const dk_expr *f, double size, size_t threads, double *u,
+                       dk_integral *integral)
 {
     const dk_mesh *mesh = space->mesh;
-    *error = 0;
+    const double constant = f->variables ? 0 : dk_expr_at(f, (dk_point){{0}});
+    *integral = (dk_integral){{fabs(constant) * mesh->volume, 0}, INFINITY, {{0}}};
     for (size_t i = 0; i < space->dofs; i++)
-        u[i] = !f->variables && i % space->modes == 0 ? f->code[0].constant * space->root_volume[i / space->modes] : 0;
+        u[i] = i % space->modes == 0 ? constant * space->root_volume[i / space->modes] : 0;
     if (!f->variables)
         return DKDG_OK;
 
     DK_SCOPE(work, scope);
-    const size_t n = (size_t)space->degree + 1;
-    projection p = {.space = space, .f = f, .points = 1, .size = dk_survey_function(mesh, f).largest, .u = u};
-    dk_integrator_init(&p.integrator, space->dim, true, (int)n);
-    for (int axis = 0; axis < space->dim; axis++)
-        p.points *= n;
-    dk_point points[DK_MAX_WEIGHTS];
-    for (size_t q = 0; q < p.points; q++) {
-        dk_point cube = {{0}};
-        for (size_t axis = (size_t)space->dim, rest = q; axis-- > 0; rest /= n)
-            cube.x[axis] = p.integrator.nodes.x[rest % n];
-        points[q] = dk_collapse(space->dim, cube);
-    }
-    double *basis;
-    DK_TRY(dk_basis_table(work, space->dim, space->degree, p.points, points, &basis));
-    p.basis = basis;
-    DK_NEW(work, p.errors, mesh->cells);
-    dk_parallel_for(threads, mesh->cells, project_cell, &p);
-    for (size_t cell = 0; cell < mesh->cells && p.size > 0; cell++)
-        *error += p.errors[cell] / (p.size * mesh->volume);
+    projection p = {.space = space, .u = u};
+    threads = DK_MIN(threads, mesh->cells);
+    dk_weight_grid_init(&p.grid, space->dim, space->degree + 1);
+    DK_TRY(tabulate_basis(work, &p));
+    DK_TRY(dk_integrand_create(work, f, size, threads, &p.integrand));
+    DK_NEW(work, p.integrals, mesh->cells);
+    DK_TRY(dk_parallel_polled(work, threads, mesh->cells, project_cell, &p));
+    for (size_t cell = 0; cell < mesh->cells; cell++)
+        dk_add_integral(integral, space->root_volume[cell] * space->root_volume[cell], &p.integrals[cell]);
     dk_scope_close(work);
     return DKDG_OK;
 }

@@ -38,6 +38,7 @@ dkdg_status dk_limit(dk_scope *scope, const dk_space *space, double *u, size_t *
     DK_TRY(dk_lagrange_nodes(work, space->dim, order, &lattice));
     DK_TRY(dk_basis_table(work, space->dim, space->degree, count, lattice, &table));
     for (size_t cell = 0; cell < space->mesh->cells; cell++, u += n) {
+        DK_TRY(dk_poll_round(scope, cell));
         *unmended += u[0] < 0;
         size_t best = 0;
         double lowest = INFINITY;

@@ -1,5 +1,8 @@
 #include "mesh/soup.h"
 
+#include "base/keys.h"
+#include "mesh/contact.h"
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -61,9 +64,10 @@ static dkdg_status copy_cells(dk_scope *scope, const dk_soup *soup, dk_mesh *mes
         if (!(size > 1e-12 * pow(edge, dim)))
             return dk_fail(scope, DKDG_ERROR_INPUT,
                            "%s: the cell at %s is flat (degenerate, with no volume); mesh it again", soup->name,
-                           dk_point_text(scope, dim, vertices[0]));
+                           dk_place_text(scope, mesh, vertices[0]));
         mesh->h = fmax(mesh->h, edge);
         volume += size;
+        DK_TRY(dk_poll_round(scope, cell));
     }
     mesh->volume = (double)volume;
     return DKDG_OK;
@@ -77,7 +81,7 @@ static dkdg_status add_facet(dk_scope *scope, const dk_soup *soup, dk_mesh *mesh
     dk_side_normal(&second, b->side, &normal[1]);
     if (!(dk_point_dot(normal[0], normal[1]) < 0))
         return dk_fail(scope, DKDG_ERROR_INPUT, "%s: two cells overlap at %s; mesh it again", soup->name,
-                       dk_point_text(scope, mesh->dim, dk_side_centre(mesh, a->cell, a->side)));
+                       dk_place_text(scope, mesh, dk_side_centre(mesh, a->cell, a->side)));
     a->paired = b->paired = true;
     mesh->facets[mesh->facet_count++] = (dk_facet){{a->cell, b->cell}, {a->side, b->side}};
     return DKDG_OK;
@@ -93,6 +97,14 @@ static bool is_translate(const dk_mesh *mesh, const cell_side *a, const cell_sid
         for (int j = 0; j < mesh->dim; j++)
             matches += dk_distance(dk_point_add(from[i], 1, period), to[j]) <= tolerance;
     return matches == mesh->dim;
+}
+
+static bool may_be_periodic(const dk_soup *soup, const cell_side *side)
+{
+    for (int k = 0; soup->on_period && k < soup->dim; k++)
+        if (!soup->on_period[side->nodes.node[k]])
+            return false;
+    return true;
 }
 
 static dkdg_status pair_by_period(dk_scope *scope, const dk_soup *soup, dk_mesh *mesh, dk_point period,
@@ -111,29 +123,75 @@ static dkdg_status pair_by_period(dk_scope *scope, const dk_soup *soup, dk_mesh 
                 high = middle;
         }
         for (; j < count && !sides[i].paired && sides[j].position <= wanted + 2 * tolerance; j++)
-            if (i != j && !sides[j].paired && is_translate(mesh, &sides[i], &sides[j], period, tolerance))
+            if (i != j && !sides[j].paired && may_be_periodic(soup, &sides[i]) && may_be_periodic(soup, &sides[j]) &&
+                is_translate(mesh, &sides[i], &sides[j], period, tolerance))
                 DK_TRY(add_facet(scope, soup, mesh, &sides[i], &sides[j]));
     }
     if (mesh->facet_count == facets_before)
         return dk_fail(scope, DKDG_ERROR_INPUT,
-                       "%s: no boundary facets match under the periodic translation by (%s); "
+                       "%s: no boundary facets match under the periodic translation by (%g, %g, %g); "
                        "mesh both sides alike",
-                       soup->name, dk_point_text(scope, mesh->dim, period));
+                       soup->name, period.x[0], period.x[1], period.x[2]);
     return DKDG_OK;
 }
 
-static bool may_be_periodic(const dk_soup *soup, const cell_side *side)
+/* Lists every cell's sides in the order of their nodes: first by the lowest node, then within each such run. */
+static dkdg_status sort_sides(dk_scope *work, const dk_soup *soup, cell_side *sides)
 {
-    for (int k = 0; soup->on_period && k < soup->dim; k++)
-        if (!soup->on_period[side->nodes.node[k]])
-            return false;
-    return true;
+    const size_t per_cell = (size_t)soup->dim + 1, count = soup->cells * per_cell;
+    size_t *start;
+    DK_NEW(work, start, soup->node_count + 2);
+    for (int pass = 0; pass < 2; pass++) {
+        for (size_t i = 0; i < count; i++) {
+            cell_side side = {.cell = (uint32_t)(i / per_cell), .side = (uint8_t)(i % per_cell)};
+            for (int k = 0; k < soup->dim; k++)
+                side.nodes.node[k] = soup->simplices[side.cell].node[k + (k >= side.side)];
+            dk_sort_nodes(soup->dim, side.nodes.node);
+            if (pass)
+                sides[start[side.nodes.node[0] + 1]++] = side;
+            else
+                start[side.nodes.node[0] + 2]++;
+            DK_TRY(dk_poll_round(work, i));
+        }
+        for (size_t node = 0; !pass && node < soup->node_count; node++)
+            start[node + 2] += start[node + 1];
+    }
+    for (size_t node = 0; node < soup->node_count; node++) {
+        qsort(sides + start[node], start[node + 1] - start[node], sizeof *sides, compare_sides);
+        DK_TRY(dk_poll_round(work, node));
+    }
+    return DKDG_OK;
+}
+
+static dkdg_status count_pieces(dk_scope *work, dk_mesh *mesh)
+{
+    uint32_t *parent;
+    DK_NEW(work, parent, mesh->cells);
+    for (uint32_t cell = 0; cell < mesh->cells; cell++)
+        parent[cell] = cell;
+    mesh->pieces = mesh->cells;
+    for (size_t f = 0; f < mesh->facet_count; f++)
+        mesh->pieces -= dk_join_sets(parent, mesh->facets[f].cell[0], mesh->facets[f].cell[1]);
+    return DKDG_OK;
+}
+
+static dkdg_status check_walls(dk_scope *work, const dk_soup *soup, const dk_mesh *mesh, size_t count,
+                               const cell_side *boundary)
+{
+    dk_wall *walls, *next;
+    DK_NEW(work, walls, mesh->walls);
+    next = walls;
+    for (const cell_side *side = boundary; side < boundary + count; side++)
+        if (!side->paired)
+            *next++ = (dk_wall){side->cell, side->side, soup->period_count && may_be_periodic(soup, side)};
+    return dk_check_contacts(work, soup->name, mesh, mesh->walls, walls);
 }
 
 dkdg_status dk_soup_connect(dk_scope *scope, const dk_soup *soup, dk_mesh *mesh)
 {
     const size_t per_cell = (size_t)soup->dim + 1, count = soup->cells * per_cell;
-    *mesh = (dk_mesh){.dim = soup->dim, .cells = soup->cells, .period_count = soup->period_count};
+    *mesh =
+        (dk_mesh){.dim = soup->dim, .cells = soup->cells, .origin = soup->origin, .period_count = soup->period_count};
     memcpy(mesh->periods, soup->periods, sizeof mesh->periods);
     DK_TRY(copy_cells(scope, soup, mesh));
     DK_NEW(scope, mesh->facets, count / 2);
@@ -141,25 +199,19 @@ dkdg_status dk_soup_connect(dk_scope *scope, const dk_soup *soup, dk_mesh *mesh)
     DK_SCOPE(work, scope);
     cell_side *sides;
     DK_NEW(work, sides, count);
-    for (size_t i = 0; i < count; i++) {
-        sides[i] = (cell_side){.cell = (uint32_t)(i / per_cell), .side = (uint8_t)(i % per_cell)};
-        for (int k = 0; k < soup->dim; k++)
-            sides[i].nodes.node[k] = soup->simplices[i / per_cell].node[k + (k >= sides[i].side)];
-        dk_sort_nodes(soup->dim, sides[i].nodes.node);
-    }
-    qsort(sides, count, sizeof *sides, compare_sides);
+    DK_TRY(sort_sides(work, soup, sides));
     for (size_t i = 0; i + 2 < count; i++)
         if (!dk_compare_simplices(&sides[i], &sides[i + 2]))
             return dk_fail(scope, DKDG_ERROR_INPUT,
                            "%s: the facet at %s is shared by three cells or more; remove the "
                            "cells that overlap or branch",
-                           soup->name,
-                           dk_point_text(scope, mesh->dim, dk_side_centre(mesh, sides[i].cell, sides[i].side)));
+                           soup->name, dk_place_text(scope, mesh, dk_side_centre(mesh, sides[i].cell, sides[i].side)));
     size_t boundary = 0;
     for (size_t i = 0; i < count; i++) {
         if (i + 1 < count && !dk_compare_simplices(&sides[i], &sides[i + 1]))
             DK_TRY(add_facet(scope, soup, mesh, &sides[i], &sides[i + 1]));
-        if (!sides[i].paired && may_be_periodic(soup, &sides[i])) {
+        DK_TRY(dk_poll_round(scope, i));
+        if (!sides[i].paired) {
             sides[i].position = dk_point_dot(dk_side_centre(mesh, sides[i].cell, sides[i].side), oblique);
             sides[boundary++] = sides[i];
         }
@@ -167,6 +219,11 @@ dkdg_status dk_soup_connect(dk_scope *scope, const dk_soup *soup, dk_mesh *mesh)
     qsort(sides, boundary, sizeof *sides, compare_sides);
     for (int k = 0; k < soup->period_count; k++)
         DK_TRY(pair_by_period(scope, soup, mesh, soup->periods[k], sides, boundary));
+    mesh->walls = count - 2 * mesh->facet_count;
+    mesh->periodic_facets = (boundary - mesh->walls) / 2;
+    DK_TRY(count_pieces(work, mesh));
+    if (soup->from_file)
+        DK_TRY(check_walls(work, soup, mesh, boundary, sides));
     dk_scope_close(work);
     return DKDG_OK;
 }

@@ -97,11 +97,23 @@ dk_point dk_nearest_image(const dk_mesh *mesh, dk_point displacement)
     return displacement;
 }
 
-const char *dk_point_text(dk_scope *scope, int dim, dk_point point)
+double dk_cell_thickness(const dk_cell_map *map)
+{
+    double widest = 0;
+    dk_point normal;
+    for (int side = 0; side <= map->dim; side++)
+        widest = fmax(widest, dk_side_normal(map, side, &normal));
+    return map->dim * map->volume / widest;
+}
+
+const char *dk_place_text(dk_scope *scope, const dk_mesh *mesh, dk_point point)
 {
     dk_text text = {.scope = scope};
-    for (int i = 0; i < dim; i++)
-        dk_text_add(&text, "%s%c = %.6g", i ? ", " : "", "xyz"[i], point.x[i]);
+    for (int i = 0; i < mesh->dim; i++) {
+        const bool rounding = fabs(point.x[i]) < 1e-8 * mesh->h;
+        dk_text_add(&text, "%s%c = %.*g", i ? ", " : "", "xyz"[i], mesh -> origin.x[i] == 0 ? 6 : 15,
+                    mesh->origin.x[i] + (rounding ? 0 : point.x[i]));
+    }
     return dk_text_string(&text);
 }
 

@@ -1,6 +1,7 @@
 /* Gmsh's MSH 2.2 and 4.1. The cells are the elements of the highest dimension; physical groups play no part. */
 #include "mesh/soup.h"
 
+#include "base/keys.h"
 #include "mesh/gmsh_scanner.h"
 
 #include <inttypes.h>
@@ -12,11 +13,23 @@ typedef struct {
     dk_point point;
 } tagged_node;
 
+/* A node of a point, curve or surface of the geometry. */
+typedef struct {
+    uint64_t entity;
+    int64_t tag;
+} membership;
+
 typedef struct {
     dk_scanner in;
     dk_soup *soup;
-    bool version4, curved_cells, unlisted_periodic_nodes;
+    bool version4, curved_cells;
+    bool parametric;    /* version 2.2's nodes come with their entity and their place on it */
     tagged_node *nodes; /* sorted by tag, once read */
+    uint64_t entity;    /* that is being read */
+    membership *members;
+    size_t member_count, linked_count;
+    uint64_t *linked; /* the entities that $Periodic pairs */
+    bool unlisted_periodic_nodes;
 } reader;
 
 typedef struct {
@@ -29,6 +42,20 @@ static const element_kind simplices[] = {
     {21, 2, 10}, {22, 2, 12}, {23, 2, 15},  {24, 2, 15},  {25, 2, 21},  {42, 2, 28}, {43, 2, 36},
     {44, 2, 45}, {45, 2, 55}, {46, 2, 66},  {4, 3, 4},    {11, 3, 10},  {29, 3, 20}, {30, 3, 35},
     {31, 3, 56}, {71, 3, 84}, {72, 3, 120}, {73, 3, 165}, {74, 3, 220}, {75, 3, 286}};
+
+static uint64_t entity_key(int64_t dim, int64_t tag)
+{
+    return (uint64_t)dim << 32 | (uint32_t)tag;
+}
+
+static dkdg_status note_member(reader *r, int64_t tag)
+{
+    if (r->entity >> 32 > 2)
+        return DKDG_OK;
+    DK_RESERVE(r->in.scope, r->members, r->member_count + 1);
+    r->members[r->member_count++] = (membership){r->entity, tag};
+    return DKDG_OK;
+}
 
 static dkdg_status find_kind(reader *r, int64_t type, element_kind *kind)
 {
@@ -48,6 +75,11 @@ static dkdg_status find_kind(reader *r, int64_t type, element_kind *kind)
                         type);
 }
 
+static dkdg_status refuse_version(const dk_scanner *in, double version)
+{
+    return dk_scan_fail(in, "this is MSH version %g; save it as 4.1 or 2.2 (gmsh FILE -save -format msh41)", version);
+}
+
 static dkdg_status read_format(reader *r)
 {
     dk_scanner *in = &r->in;
@@ -58,7 +90,7 @@ static dkdg_status read_format(reader *r)
     DK_TRY(dk_scan_int(in, &size));
     r->version4 = version == 4.1;
     if (!r->version4 && !(version >= 2 && version <= 2.2))
-        return dk_scan_fail(in, "this is MSH version %g; save it as 4.1 or 2.2 (gmsh -format msh41)", version);
+        return refuse_version(in, version);
     if (size != 4 && size != 8)
         return dk_scan_fail(in, "the data size is %" PRId64 ", not 4 or 8; export the mesh again", size);
     in->size_bytes = r->version4 ? (size_t)size : 4;
@@ -92,8 +124,10 @@ static dkdg_status read_header(reader *r, const char *things, size_t numbers, si
 /* Version 4.1: dimension, entity, a third number whose meaning depends on the section, and the count. */
 static dkdg_status read_block_header(reader *r, size_t room, int64_t *dim, int64_t *third, size_t *count)
 {
+    int64_t entity = 0;
     DK_TRY(dk_scan_int(&r->in, dim));
-    DK_TRY(dk_scan_skip(&r->in, dk_scan_int, 1));
+    DK_TRY(dk_scan_int(&r->in, &entity));
+    r->entity = entity_key(*dim, entity);
     DK_TRY(dk_scan_int(&r->in, third));
     DK_TRY(dk_scan_count(&r->in, "entries", 2, count));
     if (*count > room || *dim < 0 || *dim > 3)
@@ -107,17 +141,37 @@ static int compare_tags(const void *a, const void *b)
     return (x > y) - (x < y);
 }
 
+static dkdg_status skip_doubles(reader *r, int64_t count)
+{
+    for (double ignored; count > 0; count--)
+        DK_TRY(dk_scan_double(&r->in, &ignored));
+    return DKDG_OK;
+}
+
+/* After a node of $ParametricNodes: its entity, and its coordinates on that if it is a curve or a surface. */
+static dkdg_status read_parameters(reader *r)
+{
+    int64_t dim = 0, entity = 0;
+    DK_TRY(dk_scan_int(&r->in, &dim));
+    DK_TRY(dk_scan_int(&r->in, &entity));
+    r->entity = entity_key(dim, entity);
+    return skip_doubles(r, dim < 3 ? dim : 0);
+}
+
 static dkdg_status read_node_block(reader *r, size_t count, int64_t parameters)
 {
     tagged_node *nodes = r->nodes + r->soup->node_count;
     for (size_t i = 0; r->version4 && i < count; i++)
         DK_TRY(dk_scan_size(&r->in, &nodes[i].tag));
     for (size_t i = 0; i < count; i++) {
-        double ignored;
         if (!r->version4)
             DK_TRY(dk_scan_int(&r->in, &nodes[i].tag));
-        for (int64_t k = 0; k < 3 + parameters; k++)
-            DK_TRY(dk_scan_double(&r->in, k < 3 ? &nodes[i].point.x[k] : &ignored));
+        for (int axis = 0; axis < 3; axis++)
+            DK_TRY(dk_scan_double(&r->in, &nodes[i].point.x[axis]));
+        DK_TRY(r->parametric ? read_parameters(r) : skip_doubles(r, parameters));
+        if (r->version4 || r->parametric)
+            DK_TRY(note_member(r, nodes[i].tag));
+        DK_TRY(dk_poll_round(r->in.scope, i));
     }
     r->soup->node_count += count;
     return DKDG_OK;
@@ -148,6 +202,12 @@ static dkdg_status read_nodes(reader *r)
     return DKDG_OK;
 }
 
+static dkdg_status read_parametric_nodes(reader *r)
+{
+    r->parametric = !r->version4;
+    return read_nodes(r);
+}
+
 /* NULL for a tag that no node has. */
 static dkdg_status read_node_tag(reader *r, tagged_node *key, const tagged_node **found)
 {
@@ -168,6 +228,8 @@ static dkdg_status read_element_nodes(reader *r, element_kind kind)
         if (!found)
             return dk_scan_fail(&r->in, "an element uses node %" PRId64 ", which $Nodes does not define", key.tag);
         simplex.node[k] = (uint32_t)(found - r->nodes);
+        if (!r->version4)
+            DK_TRY(note_member(r, key.tag));
     }
     if (kind.dim > soup->dim) {
         soup->dim = kind.dim;
@@ -204,8 +266,15 @@ static dkdg_status read_element_run(reader *r, size_t room, size_t *count)
     element_kind kind = {0};
     DK_TRY(find_kind(r, type, &kind));
     for (size_t i = 0; i < *count; i++) {
-        DK_TRY(dk_scan_skip(in, dk_scan_size, labels));
+        /* In version 2.2, the tags begin with the physical group and the entity. */
+        for (size_t k = 0; k < labels; k++) {
+            int64_t label = 0;
+            DK_TRY(dk_scan_size(in, &label));
+            if (!r->version4 && k <= 1u + in->binary)
+                r->entity = entity_key(kind.dim, label);
+        }
         DK_TRY(read_element_nodes(r, kind));
+        DK_TRY(dk_poll_round(in->scope, r->soup->cells));
     }
     return DKDG_OK;
 }
@@ -264,7 +333,12 @@ static dkdg_status read_link(reader *r)
     dk_point translation = {{0}};
     bool known = false, measured = false;
     DK_TRY(dk_scan_int(&r->in, &dim));
-    DK_TRY(dk_scan_skip(&r->in, dk_scan_int, 2));
+    DK_RESERVE(r->in.scope, r->linked, r->linked_count + 2);
+    for (int end = 0; end < 2; end++) {
+        int64_t entity = 0;
+        DK_TRY(dk_scan_int(&r->in, &entity));
+        r->linked[r->linked_count++] = entity_key(dim, entity);
+    }
     DK_TRY(read_affine(r, &translation, &known));
     DK_TRY(dk_scan_count(&r->in, "periodic nodes", 2, &pairs));
     for (; pairs; pairs--) {
@@ -286,6 +360,18 @@ static dkdg_status read_link(reader *r)
     return add_period(r, translation);
 }
 
+/* A refined mesh lists only the pairs of nodes that it had before, so all nodes of paired entities count too. */
+static void mark_linked_nodes(reader *r)
+{
+    r->linked_count = dk_sort_unique(r->linked_count, r->linked);
+    for (const membership *m = r->members; r->linked_count && m < r->members + r->member_count; m++) {
+        const tagged_node key = {.tag = m->tag}, *node;
+        if (dk_has_key(r->linked_count, r->linked, m->entity) &&
+            (node = bsearch(&key, r->nodes, r->soup->node_count, sizeof key, compare_tags)))
+            r->soup->on_period[node - r->nodes] = true;
+    }
+}
+
 static dkdg_status read_periodic(reader *r)
 {
     size_t links = 0;
@@ -297,6 +383,8 @@ static dkdg_status read_periodic(reader *r)
         DK_NEW(r->in.scope, r->soup->on_period, r->soup->node_count);
     for (; links; links--)
         DK_TRY(read_link(r));
+    if (r->members)
+        mark_linked_nodes(r);
     return DKDG_OK;
 }
 
@@ -305,15 +393,21 @@ static dkdg_status read_section(reader *r, bool first)
     static const struct {
         const char *name;
         dkdg_status (*read)(reader *);
-    } known[] = {
-        {"MeshFormat", read_format}, {"Nodes", read_nodes}, {"Elements", read_elements}, {"Periodic", read_periodic}};
+    } known[] = {{"MeshFormat", read_format},
+                 {"Nodes", read_nodes},
+                 {"ParametricNodes", read_parametric_nodes},
+                 {"Elements", read_elements},
+                 {"Periodic", read_periodic}};
     dk_scanner *in = &r->in;
     char end_marker[64] = "$End";
     const size_t length = strspn(in->at + 1, "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_");
     if (*in->at != '$' || length > 50)
-        return dk_scan_fail(in, first ? "this is not a Gmsh MSH file, which begins with $MeshFormat"
+        return dk_scan_fail(in, first ? "this is not a Gmsh MSH file, which begins with $MeshFormat; mesh a .geo file, "
+                                        "unpack an archive, or convert another format (gmsh FILE -save -format msh41)"
                                       : "expected a section such as $Nodes; the file is damaged");
     const char *name = memcpy(end_marker + 4, in->at + 1, length);
+    if (first && (!strcmp(name, "NOD") || !strcmp(name, "NOE")))
+        return refuse_version(in, 1);
     dk_scan_line_end(in);
     in->binary = false;
     for (size_t i = 0; i < DK_COUNT(known); i++)
@@ -341,21 +435,23 @@ static dkdg_status flatten(dk_scope *scope, dk_soup *soup)
                 double *reach = axis < soup->dim ? &extent : &off;
                 *reach = fmax(*reach, fabs(soup->nodes[soup->simplices[cell].node[k]].x[axis] - first.x[axis]));
             }
-    if (off > 1e-9 * extent)
+    if (off > 1e-9 * extent + 1e-15 * fabs(first.x[2]) + 1e-15 * fabs(first.x[1]))
         return dk_fail(scope, DKDG_ERROR_INPUT,
                        "%s: the mesh is a curved or tilted %s. If this is only the boundary, "
                        "mesh the inside too, and give it a physical group",
                        soup->name,
                        soup->dim == 1 ? "line, not one along the x axis" : "surface, not a planar one at constant z");
+    for (int axis = 0; axis < soup->dim; axis++)
+        soup->origin.x[axis] = dk_local_origin(first.x[axis], extent);
     for (size_t node = 0; node < soup->node_count; node++)
-        for (int axis = soup->dim; axis < 3; axis++)
-            soup->nodes[node].x[axis] = 0;
+        for (int axis = 0; axis < 3; axis++)
+            soup->nodes[node].x[axis] = axis < soup->dim ? soup->nodes[node].x[axis] - soup->origin.x[axis] : 0;
     return DKDG_OK;
 }
 
 dkdg_status dk_soup_gmsh(dk_scope *scope, const char *bytes, size_t length, const char *name, dk_soup *soup)
 {
-    *soup = (dk_soup){.name = name};
+    *soup = (dk_soup){.name = name, .from_file = true};
     reader r = {.in = {scope, name, bytes, bytes, bytes + length, false, false, false, 0}, .soup = soup};
     r.in.at += strncmp(bytes, "\xef\xbb\xbf", 3) ? 0 : 3;
     for (bool first = true; (r.in.at += strspn(r.in.at, " \t\r\n")) < r.in.end; first = false)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "config/settings.h"
+#include "integrate/patch.h"
 
 /* An interior or periodic facet. Side k of a cell is the one opposite its vertex k. Walls have no facet. */
 typedef struct {
@@ -15,6 +16,8 @@ enum { DK_MAX_PERIODS = 16 };
 typedef struct {
     int dim;
     size_t cells, facet_count;
+    size_t periodic_facets, walls, pieces;
+    dk_point origin;    /* is to be added to all its coordinates. It is 0 unless the mesh is far from there. */
     dk_point *vertices; /* [cell][dim + 1] */
     dk_facet *facets;
     int period_count;
@@ -35,9 +38,18 @@ typedef struct {
  * `cell_bytes[dim - 1]` each, is refused before it is built. */
 dkdg_status dk_mesh_build(dk_scope *scope, const dk_settings *settings, const double cell_bytes[3], dk_mesh *mesh);
 
+/* Counts the cells that dk_mesh_build would make, and refuses what it would refuse for its size. */
+dkdg_status dk_mesh_measure(dk_scope *scope, const dk_settings *settings, const double cell_bytes[3], int *dim,
+                            double *cells);
+
 static inline const dk_point *dk_cell_vertices(const dk_mesh *mesh, size_t cell)
 {
     return mesh->vertices + cell * (size_t)(mesh->dim + 1);
+}
+
+static inline dk_patch dk_cell_patch(const dk_mesh *mesh, size_t cell)
+{
+    return dk_simplex_patch(mesh->dim, dk_cell_vertices(mesh, cell));
 }
 
 /* The volume is 0 for a flat cell. */
@@ -53,6 +65,8 @@ dk_point dk_side_centre(const dk_mesh *mesh, size_t cell, int side);
 /* Added to a point of the facet as its first cell sees it, this gives the point as its second cell does. */
 dk_point dk_facet_shift(const dk_mesh *mesh, const dk_facet *facet);
 double dk_longest_edge(int count, const dk_point *vertices);
+/* The least distance from a vertex to the opposite side. */
+double dk_cell_thickness(const dk_cell_map *map);
 /* The shortest displacement that the periods make equivalent to this one. */
 dk_point dk_nearest_image(const dk_mesh *mesh, dk_point displacement);
 
@@ -61,27 +75,10 @@ dk_point dk_simplex_point(int dim, dk_point cube);
 /* A fixed, well-scrambled point of the unit simplex for each index. */
 dk_point dk_scrambled_point(int dim, size_t index);
 
-/* a + scale b */
-static inline dk_point dk_point_add(dk_point a, double scale, dk_point b)
-{
-    return (dk_point){{a.x[0] + scale * b.x[0], a.x[1] + scale * b.x[1], a.x[2] + scale * b.x[2]}};
-}
-
 static inline bool dk_in_simplex(dk_point p, double slack)
 {
     return p.x[0] >= -slack && p.x[1] >= -slack && p.x[2] >= -slack && p.x[0] + p.x[1] + p.x[2] <= 1 + slack;
 }
 
-static inline double dk_point_dot(dk_point a, dk_point b)
-{
-    return a.x[0] * b.x[0] + a.x[1] * b.x[1] + a.x[2] * b.x[2];
-}
-
-static inline double dk_distance(dk_point a, dk_point b)
-{
-    const dk_point difference = dk_point_add(a, -1, b);
-    return sqrt(dk_point_dot(difference, difference));
-}
-
-/* "x = 0.5, y = 1", for messages. */
-const char *dk_point_text(dk_scope *scope, int dim, dk_point point);
+/* "x = 0.5, y = 1" in the user's coordinates, for messages. */
+const char *dk_place_text(dk_scope *scope, const dk_mesh *mesh, dk_point point);

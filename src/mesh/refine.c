@@ -56,8 +56,7 @@ dkdg_status dk_soup_refine(dk_scope *scope, dk_soup *soup)
         DK_RESERVE(scope, fine.on_period, fine.node_count);
     for (size_t i = 0; i < unique; i++) {
         const size_t a = keys[i] >> 32, b = keys[i] & UINT32_MAX;
-        fine.nodes[soup->node_count + i] =
-            dk_point_add(fine.nodes[a], 0.5, dk_point_add(fine.nodes[b], -1, fine.nodes[a]));
+        fine.nodes[soup->node_count + i] = dk_point_between(fine.nodes[a], 0.5, fine.nodes[b]);
         if (fine.on_period)
             fine.on_period[soup->node_count + i] = fine.on_period[a] && fine.on_period[b];
     }
@@ -68,6 +67,7 @@ dkdg_status dk_soup_refine(dk_scope *scope, dk_soup *soup)
             local[4 + edge] =
                 (uint32_t)(soup->node_count + dk_find_key(unique, keys, edge_key(&soup->simplices[cell], edge)));
         split(&fine, local);
+        DK_TRY(dk_poll_round(scope, cell));
     }
     *soup = fine;
     return DKDG_OK;

@@ -8,6 +8,7 @@ dkdg_status dk_soup_box(dk_scope *scope, const dk_domain *domain, const size_t c
     size_t stride[3] = {0}, cubes = 1;
     *soup = (dk_soup){.name = "the box", .dim = dim, .node_count = 1};
     for (int axis = 0; axis < dim; axis++) {
+        soup->origin.x[axis] = dk_local_origin(domain->origin[axis], domain->size[axis]);
         stride[axis] = soup->node_count;
         soup->node_count *= cells[axis] + 1;
         cubes *= cells[axis];
@@ -20,8 +21,8 @@ dkdg_status dk_soup_box(dk_scope *scope, const dk_domain *domain, const size_t c
         bool begins_cube = true;
         for (int axis = 0; axis < dim; axis++) {
             const size_t index = node / stride[axis] % (cells[axis] + 1);
-            soup->nodes[node].x[axis] =
-                domain->origin[axis] + domain->size[axis] * ((double)index / (double)cells[axis]);
+            soup->nodes[node].x[axis] = domain->origin[axis] - soup->origin.x[axis] +
+                                        domain->size[axis] * ((double)index / (double)cells[axis]);
             begins_cube = begins_cube && index < cells[axis];
         }
         for (int walk = 0; begins_cube && walk < per_cube; walk++) {

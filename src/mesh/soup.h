@@ -9,8 +9,10 @@ typedef struct {
 
 typedef struct {
     const char *name; /* for messages */
+    bool from_file;   /* so nothing is known of it */
     int dim;
     size_t node_count, cells;
+    dk_point origin; /* has been taken from the nodes */
     dk_point *nodes;
     bool *on_period; /* [node]: may belong to a periodic facet. NULL: any may. */
     dk_simplex *simplices;
@@ -24,6 +26,12 @@ dkdg_status dk_soup_box(dk_scope *scope, const dk_domain *domain, const size_t c
 dkdg_status dk_soup_disk(dk_scope *scope, double radius, size_t rings, dk_soup *soup);
 /* MSH 2.2 or 4.1, ASCII or binary. `bytes` ends in a NUL that `length` does not count. */
 dkdg_status dk_soup_gmsh(dk_scope *scope, const char *bytes, size_t length, const char *name, dk_soup *soup);
+
+/* What to take from coordinates that run from `lower` over a length, so that differences of them keep their digits. */
+static inline double dk_local_origin(double lower, double length)
+{
+    return fabs(lower) > 256 * length ? lower : 0;
+}
 
 /* Halves every edge. */
 dkdg_status dk_soup_refine(dk_scope *scope, dk_soup *soup);

@@ -48,18 +48,24 @@ static dkdg_status sweep_back(dk_scope *scope, sweep *s)
     size_t step = 0;
     for (size_t m = 0; m < program->observables; m++)
         step = DK_MAX(step, dk_observed_step(stepper, m));
-    for (; step > 0; step--) {
+    for (const double steps = (double)step; step > 0; step--) {
+        const double done = 1 - (double)step / steps;
         for (size_t m = 0; m < program->observables; m++)
             if (dk_observed_step(stepper, m) == step)
                 dk_axpy(program->dofs, 1, stepper->problem->observables + m * program->dofs,
                         s->psi + (1 + m) * program->rows);
-        for (size_t index = 1; index < s->indices.count; index++)
+        for (size_t index = 1; index < s->indices.count; index++) {
             dk_walk_back_to_noise(&s->walker, s->psi + index * program->rows, NULL);
-        for (size_t cell = 0; cell < program->noise.cells; cell++)
+            DK_TRY(dk_walk_poll(scope, &s->walker, done));
+        }
+        for (size_t cell = 0; cell < program->noise.cells; cell++) {
             add_variance(s, cell);
-        for (size_t index = 1; index < s->indices.count; index++)
+            DK_TRY(dk_poll_round(scope, cell + 1));
+        }
+        for (size_t index = 1; index < s->indices.count; index++) {
             dk_walk_back_from_noise(&s->walker, s->psi + index * program->rows, NULL);
-        DK_TRY(dk_walk_poll(scope, &s->walker));
+            DK_TRY(dk_walk_poll(scope, &s->walker, done));
+        }
     }
     return DKDG_OK;
 }

@@ -9,6 +9,7 @@
 struct dk_history {
     dk_scope *scope;
     dk_walker walker;
+    const dk_step_watcher *watcher; /* during the first sweep */
     size_t controls, window, windows;
     size_t loaded;          /* the window that the buffers hold, or SIZE_MAX */
     double *mean, *weights; /* one window */
@@ -54,7 +55,7 @@ static dkdg_status walk_window(dk_history *h, size_t index)
             memcpy(saved_vector(h, h->position, 0), h->rows, program->dofs * sizeof *h->rows);
         for (size_t k = 0; h->position * h->window + k < window_end(h, h->position); k++) {
             dk_walk_forwards(&h->walker, h->rows, h->position == index ? h->mean + k * program->mean_width : NULL);
-            DK_TRY(dk_walk_poll(h->scope, &h->walker));
+            DK_TRY(dk_walk_poll(h->scope, &h->walker, 0));
         }
     }
     return DKDG_OK;
@@ -105,8 +106,10 @@ static dkdg_status sweep_window(dk_history *h, size_t index, bool wanted, double
             dk_walk_back_to_noise(&h->walker, adjoint, mean);
             memcpy(weights + m * fluxes, adjoint + noise->target, fluxes * sizeof *weights);
             dk_walk_back_from_noise(&h->walker, adjoint, mean);
-            DK_TRY(dk_walk_poll(h->scope, &h->walker));
+            DK_TRY(dk_walk_poll(h->scope, &h->walker, 0));
         }
+        if (h->watcher)
+            h->watcher->see(h->watcher->context, mean + noise->mean, weights);
         if (wanted)
             weigh(h, mean + noise->mean, weights);
         for (size_t pair = 0; covariance && pair < h->controls * h->controls; pair++)
@@ -131,13 +134,14 @@ static size_t last_in_group(const dk_history *h, size_t index)
 }
 
 dkdg_status dk_history_create(dk_scope *scope, const dk_stepper *stepper, size_t controls, size_t window,
-                              double *covariance, dk_history **history)
+                              double *covariance, const dk_step_watcher *watcher, dk_history **history)
 {
     const dk_program *program = &stepper->host;
     dk_history *h;
     DK_NEW(scope, h, 1);
     *h = (dk_history){.scope = scope,
                       .walker = dk_walker_of(stepper),
+                      .watcher = watcher,
                       .controls = controls,
                       .window = window,
                       .windows = dk_ceil_div(stepper->steps, window),
@@ -158,6 +162,7 @@ dkdg_status dk_history_create(dk_scope *scope, const dk_stepper *stepper, size_t
         DK_TRY(sweep_window(h, index, true, covariance));
         h->loaded = index;
     }
+    h->watcher = NULL;
     *history = h;
     return DKDG_OK;
 }

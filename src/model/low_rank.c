@@ -1,6 +1,7 @@
 #include "model/low_rank.h"
 
 #include "base/dense.h"
+#include "model/kernel_survey.h"
 
 #include <string.h>
 
@@ -126,7 +127,7 @@ static dkdg_status add_term(dk_scope *scope, dk_scope *work, cross *c, size_t co
     for (size_t k = 0; k < PROBES; k++)
         c->probes[k].residual -= field[c->probes[k].row] * source[c->probes[k].column];
     kernel->rank++;
-    return dk_progress(scope, 0, -1);
+    return dk_poll(scope);
 }
 
 static dkdg_status start_cross(dk_scope *work, cross *c)
@@ -155,8 +156,42 @@ static dkdg_status start_cross(dk_scope *work, cross *c)
     return DKDG_OK;
 }
 
+static bool is_in_mesh(const dk_mesh *mesh, dk_point point)
+{
+    for (size_t cell = 0; cell < mesh->cells; cell++) {
+        const dk_point offset = dk_point_add(point, -1, dk_cell_vertices(mesh, cell)[0]);
+        if (dk_point_dot(offset, offset) > mesh->h * mesh->h)
+            continue;
+        const dk_cell_map map = dk_map_cell(mesh, cell);
+        if (dk_in_simplex(dk_to_reference(&map, point), 0))
+            return true;
+    }
+    return false;
+}
+
+/* Replaces the first pairs with ones that are a feature's displacement apart, where the mesh has such. */
+static dkdg_status pair_features(dk_scope *scope, dk_low_rank *kernel, const dk_kernel_features *features, dk_point *x,
+                                 dk_point *y)
+{
+    enum { TRIES = 8 };
+    for (size_t scale = 0; scale < DK_KERNEL_SCALES; scale++)
+        for (size_t k = 0; k < TRIES && features->force[scale] > 0; k++) {
+            const dk_point from = sample(kernel->mesh, (1u << 23) + TRIES * scale + k),
+                           to = dk_point_add(from, 1, features->displacement[scale]);
+            DK_TRY(dk_poll(scope));
+            if (!is_in_mesh(kernel->mesh, to))
+                continue;
+            *x++ = to;
+            *y++ = from;
+            if (kernel->largest_force == 0)
+                kernel->largest_force = features->force[scale];
+            break;
+        }
+    return DKDG_OK;
+}
+
 /* Half of the checks are at close pairs, where a short-ranged or singular kernel does its work. */
-static dkdg_status measure_error(dk_scope *work, dk_low_rank *kernel)
+static dkdg_status measure_error(dk_scope *work, dk_low_rank *kernel, const dk_kernel_features *features)
 {
     dk_point x[CHECKS], y[CHECKS];
     double *fields, *sources;
@@ -169,6 +204,7 @@ static dkdg_status measure_error(dk_scope *work, dk_low_rank *kernel)
         y[i] = i % 2 ? sample(kernel->mesh, (1u << 21) + i)
                      : dk_to_physical(&map, dk_scrambled_point(map.dim, (1u << 22) + i));
     }
+    DK_TRY(pair_features(work, kernel, features, x, y));
     for (size_t r = 0; r < kernel->rank; r++)
         dk_raw_source(kernel, r, CHECKS, y, sources + r * CHECKS);
     dk_reduce_sources(kernel, CHECKS, sources);
@@ -194,11 +230,14 @@ dkdg_status dk_low_rank_build(dk_scope *scope, const dk_settings *settings, cons
         return DKDG_OK;
     DK_SCOPE(work, scope);
     cross c = {.kernel = kernel};
+    dk_kernel_features features;
+    dk_progress_phase(scope, "compressing the interaction");
     DK_TRY(start_cross(work, &c));
     if (!isfinite(kernel->largest_force))
         return dk_settings_fail(scope, settings, "model.interaction",
                                 "its gradient is not finite at some displacements; "
                                 "these may be negative, so write abs(x) or x^2 under a root");
+    DK_TRY(dk_survey_kernel(work, settings, mesh, &features));
     const double tolerance = settings->model.interaction_tolerance;
     for (;;) {
         size_t worst = 0;
@@ -208,8 +247,7 @@ dkdg_status dk_low_rank_build(dk_scope *scope, const dk_settings *settings, cons
             break;
         DK_TRY(add_term(scope, work, &c, c.probes[worst].column));
     }
-    if (kernel->rank)
-        DK_TRY(measure_error(work, kernel));
+    DK_TRY(measure_error(work, kernel, &features));
     dk_scope_close(work);
     if (kernel->error > fmin(100 * tolerance, 0.05))
         return dk_settings_fail(

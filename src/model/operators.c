@@ -5,6 +5,8 @@
 #include "fem/continuous.h"
 #include "sparse/lanczos.h"
 
+#include <float.h>
+
 /* The trace inequality is only sufficient, so a penalty below its bound is put to the test. */
 static dkdg_status check_penalty(dk_scope *scope, const dk_problem *problem, const dk_matrix *a)
 {
@@ -47,36 +49,68 @@ static dkdg_status assemble(dk_scope *scope, dk_scope *work, const dk_problem *p
     DK_TRY(check_penalty(work, problem, a));
     dk_matrix_scale(a, sigma);
     if (dk_has_potential(settings))
-        DK_TRY(dk_add_transport(work, &problem->space, &settings->model.potential, a));
+        DK_TRY(dk_add_transport(work, &problem->space, &settings->model.potential, sigma, a));
     if (!isfinite(dk_max_abs(a->start[a->block_rows] * a->height * a->width, a->value)))
         return dk_settings_fail(scope, settings, "model.potential",
                                 "its gradient is not finite somewhere in the domain");
-    return dk_progress(scope, 0, -1);
+    return dk_poll(scope);
 }
 
 static dkdg_status build_continuous(dk_scope *scope, dk_scope *work, const dk_problem *problem, dk_system system,
                                     dk_operators *operators)
 {
     dk_matrix e, transpose, half, reduced;
-    DK_TRY(dk_assemble_embedding(work, &problem->space, &e));
+    double *constant, *mass;
+    DK_TRY(dk_assemble_embedding(work, &problem->space, &e, &constant));
     DK_TRY(dk_matrix_transpose(work, &e, &transpose));
     DK_TRY(dk_strips_of(scope, &e, 1, &operators->scatter));
     DK_TRY(dk_strips_of(scope, &transpose, 1, &operators->gather));
-    double *ones, *mass;
-    DK_NEW(work, ones, e.block_columns);
     DK_NEW(work, mass, e.block_columns);
-    for (size_t i = 0; i < e.block_columns; i++)
-        ones[i] = 1;
     dk_matrix_apply(&transpose, 1, system.mass, mass);
     DK_TRY(dk_matrix_multiply(work, system.matrix, &e, &half));
     DK_TRY(dk_matrix_multiply(work, &transpose, &half, &reduced));
     system.matrix = &reduced;
-    system.constant = ones;
+    system.constant = constant;
     system.mass = mass;
     DK_TRY(dk_solver_build(scope, &system, &operators->implicit));
     DK_TRY(dk_matrix_multiply(work, &transpose, &e, &reduced));
     system.symmetric = true;
     return dk_solver_build(scope, &system, &operators->mass);
+}
+
+static void find_stiffness(const dk_matrix *k, dk_operators *operators)
+{
+    for (size_t cell = 0; cell < k->block_rows; cell++) {
+        const double largest = dk_max_abs((k->start[cell + 1] - k->start[cell]) * k->height * k->width,
+                                          dk_matrix_entry(k, k->start[cell]));
+        operators->stiffest_cell = largest > operators->stiffness ? cell : operators->stiffest_cell;
+        operators->stiffness = fmax(operators->stiffness, largest);
+    }
+}
+
+const char *dk_stiffness_cause(dk_scope *scope, const dk_problem *problem, const dk_operators *operators)
+{
+    const dk_mesh *mesh = &problem->mesh;
+    const dk_patch cell = dk_cell_patch(mesh, operators->stiffest_cell);
+    const dk_cell_map map = dk_map_cell(mesh, operators->stiffest_cell);
+    const double thickness = dk_cell_thickness(&map), length = dk_longest_edge(mesh->dim + 1, cell.corner);
+    const char *place = dk_place_text(scope, mesh, dk_patch_centre(&cell));
+    if (thickness < 1e-3 * length)
+        return dk_format(scope,
+                         "the cell at %s is too thin, at %.2g by %.2g, and magnifies rounding. Mesh that part with "
+                         "less stretched cells",
+                         place, thickness, length);
+    if (length < 1e-3 * mesh->h)
+        return dk_format(scope,
+                         "the cell at %s is so small, at %.2g beside cells of %.2g, that it magnifies rounding. Grade "
+                         "the mesh less, or take more steps",
+                         place, length, mesh->h);
+    if (problem->settings->space.penalty > 1e3 * dk_safe_penalty(&problem->space))
+        return "space.penalty is so large that it magnifies rounding. Use auto";
+    return dk_format(scope,
+                     "the step is so long for this mesh (diffusivity times dt over h^2 is %.2g) that it magnifies "
+                     "rounding. Take more steps, or use fewer cells",
+                     problem->settings->model.diffusivity * operators->dt / (thickness * thickness));
 }
 
 dkdg_status dk_operators_build(dk_scope *scope, const dk_problem *problem, const dk_step_options *options,
@@ -91,13 +125,10 @@ dkdg_status dk_operators_build(dk_scope *scope, const dk_problem *problem, const
     dk_matrix k;
     DK_TRY(assemble(scope, work, problem, theta, operators, &k));
     dk_matrix_scale(&k, theta * operators->dt);
-    /* Solving for the state itself loses about this many roundings in each step. */
-    const double stiffness = dk_max_abs(k.start[k.block_rows] * k.height * k.width, k.value);
-    const bool stiff = stiffness > (options->single ? 100 : 1000);
-    if (options->single && stiffness > 5e3)
-        dk_tell(scope, DKDG_WARNING,
-                "the step is very long for this mesh, so precision: single may be off by more than 1e-4; take more "
-                "steps, or use double");
+    find_stiffness(&k, operators);
+    for (size_t i = 0; options->jitter && i < k.start[k.block_rows] * k.height * k.width; i++)
+        k.value[i] *= 1 + 8 * DBL_EPSILON * (dk_scrambled(i) - 0.5);
+    const bool stiff = operators->stiffness > (options->single ? 100 : 1000);
     DK_SCOPE(decay, scope);
     DK_TRY(dk_strips_of(decay, &k, -1, &operators->decay));
     dk_matrix_add_identity(&k, 1);
@@ -119,8 +150,12 @@ dkdg_status dk_operators_build(dk_scope *scope, const dk_problem *problem, const
                               .single = options->single,
                               .staged = options->staged,
                               .keep_matrix = options->gpu};
-    DK_TRY(operators->continuous ? build_continuous(scope, work, problem, system, operators)
-                                 : dk_solver_build(scope, &system, &operators->implicit));
+    const dkdg_status status = operators->continuous ? build_continuous(scope, work, problem, system, operators)
+                                                     : dk_solver_build(scope, &system, &operators->implicit);
+    if (status == DKDG_ERROR_NUMERICAL && operators->stiffness > 1e10)
+        return dk_fail(scope, status, "the step's equations cannot be solved: %s",
+                       dk_stiffness_cause(scope, problem, operators));
+    DK_TRY(status);
     dk_scope_close(work);
     operators->incremental = stiff || operators->continuous || operators->implicit.kind != DK_SOLVER_DIRECT;
     if (!operators->incremental) {

@@ -9,10 +9,13 @@ typedef struct {
     size_t steps; /* may differ from the config's, to measure the step's error */
     bool single, gpu, staged;
     bool precise; /* drop nothing that rounding would not: for the exact estimator */
+    bool jitter;  /* round the matrix another way, to see how much that matters */
 } dk_step_options;
 
 typedef struct {
     double dt;
+    double stiffness; /* the largest entry of theta dt A: a step loses about that many roundings */
+    size_t stiffest_cell;
     bool continuous;
     bool incremental;          /* the step solves for the state's change, not for the state */
     dk_strips divergence;      /* theta sqrt(2 sigma dt/N) G' */
@@ -24,3 +27,6 @@ typedef struct {
 
 dkdg_status dk_operators_build(dk_scope *scope, const dk_problem *problem, const dk_step_options *options,
                                dk_operators *operators);
+
+/* Why the stiffness is as high as it is, with the place and the cure. */
+const char *dk_stiffness_cause(dk_scope *scope, const dk_problem *problem, const dk_operators *operators);

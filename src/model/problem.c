@@ -2,6 +2,8 @@
 
 #include "base/dense.h"
 #include "base/machine.h"
+#include "config/monomial.h"
+#include "expr/shift.h"
 #include "fem/discretise.h"
 
 static int flux_degree(const dk_settings *settings)
@@ -9,116 +11,191 @@ static int flux_degree(const dk_settings *settings)
     return (int)settings->space.degree + (settings->space.method == DK_PENALTY_FREE ? 1 : -1);
 }
 
-/* A low estimate: the geometry, the operators twice over, and one chunk of paths. */
-static double bytes_per_cell(const dk_settings *settings, int dim)
+/* A low estimate, for each dimension: the geometry, the operators twice over, and one chunk of paths. */
+static void bytes_per_cell(const dk_settings *settings, double bytes[3])
 {
-    const double n = (double)dk_basis_size(dim, (int)settings->space.degree);
-    const double fluxes = dim * (double)dk_basis_size(dim, flux_degree(settings));
-    const double paths = settings->ensemble.estimator == DK_EXACT ? 4 : DK_CHUNK / 2;
-    return 100 * (dim + 1) + 16 * (dim + 2) * n * (n + fluxes) + 8 * (n + fluxes) * paths;
+    for (int dim = 1; dim <= 3; dim++) {
+        const double n = (double)dk_basis_size(dim, (int)settings->space.degree);
+        const double fluxes = dim * (double)dk_basis_size(dim, flux_degree(settings));
+        const double paths = settings->ensemble.estimator == DK_EXACT ? 4 : DK_CHUNK / 2;
+        bytes[dim - 1] = 100 * (dim + 1) + 16 * (dim + 2) * n * (n + fluxes) + 8 * (n + fluxes) * paths;
+    }
+}
+
+dkdg_status dk_problem_measure(dk_scope *scope, const dk_settings *settings, dk_problem_size *size)
+{
+    double cell_bytes[3], cells;
+    bytes_per_cell(settings, cell_bytes);
+    DK_TRY(dk_mesh_measure(scope, settings, cell_bytes, &size->dim, &cells));
+    size->dofs = cells * (double)dk_basis_size(size->dim, (int)settings->space.degree);
+    size->least_bytes = cells * cell_bytes[size->dim - 1];
+    return DKDG_OK;
 }
 
 typedef struct {
     const char *key;
     const dk_node *place;
-    const dk_expr *f;
+    dk_expr *f;
+    dk_survey survey;
 } user_function;
 
-static dkdg_status survey(dk_scope *scope, const dk_problem *problem, const user_function *function, dk_survey *found)
+/* Rewrites a function in the mesh's coordinates, and surveys it. Unless `offset` is NULL, a constant part that dwarfs
+ * the rest is moved there. Other functions are left as they are, so that they round as they were written. */
+static dkdg_status localise(dk_scope *scope, const dk_mesh *mesh, user_function *function, double *offset)
 {
-    *found = dk_survey_function(&problem->mesh, function->f);
-    if (!found->finite)
+    const dk_expr given = *function->f;
+    if (dk_point_dot(mesh->origin, mesh->origin) > 0)
+        DK_TRY(dk_expr_shift(scope, &given, mesh->origin, 0, function->f));
+    DK_TRY(dk_survey_function(scope, mesh, function->f, &function->survey));
+    const dk_interval range = function->survey.range;
+    if (!offset || !function->survey.finite || !(dk_least(range) > 64 * dk_width(range)))
+        return DKDG_OK;
+    const dk_expr local = *function->f;
+    *offset = range.low;
+    DK_TRY(dk_expr_shift(scope, &local, (dk_point){{0}}, *offset, function->f));
+    return dk_survey_function(scope, mesh, function->f, &function->survey);
+}
+
+static dkdg_status require_finite(dk_scope *scope, const dk_mesh *mesh, const user_function *function)
+{
+    if (!function->survey.finite)
         return dk_fail_at(scope, function->place, function->key, "is not finite at %s; it must be on the whole domain",
-                          dk_point_text(scope, problem->mesh.dim, found->not_finite_at));
+                          dk_place_text(scope, mesh, function->survey.not_finite_at));
     return DKDG_OK;
 }
 
-static dkdg_status discretise(dk_scope *scope, const dk_problem *problem, const user_function *function, int how,
-                              double *u)
+static dkdg_status discretise(dk_scope *scope, dk_problem *problem, const user_function *function, int how, double *u,
+                              dk_integral *integral)
 {
-    double error = 0;
+    *integral = (dk_integral){.lowest = INFINITY};
     if (how == DK_INTERPOLATE)
         dk_interpolate(&problem->space, function->f, u);
     else
-        DK_TRY(dk_project(scope, &problem->space, function->f, problem->threads, u, &error));
+        DK_TRY(dk_project(scope, &problem->space, function->f, dk_largest(function->survey.range), problem->threads, u,
+                          integral));
     if (!isfinite(dk_max_abs(problem->space.dofs, u)))
         return dk_fail_at(scope, function->place, function->key, "is not finite somewhere in the domain");
-    if (error > 1e-8)
-        dk_tell(scope, DKDG_WARNING, "%s is rough: its projection may be off by %.0e of its size", function->key,
-                error);
-    return dk_progress(scope, 0, -1);
+    const double error = integral->accuracy.error > 0 ? fmin(integral->accuracy.error / integral->accuracy.size, 1) : 0;
+    problem->data_error = fmax(problem->data_error, error);
+    if (error > 1e-4)
+        dk_tell(
+            scope, DKDG_WARNING,
+            "%s has poles, or more or finer detail than can be integrated well: its projection may be off by %.0e of "
+            "its size, which the standard errors include. Smooth it, or use more cells",
+            function->key, error);
+    return DKDG_OK;
+}
+
+static dkdg_status refuse_negative(dk_scope *scope, const dk_problem *problem, const user_function *density,
+                                   double lowest, dk_point at)
+{
+    if (lowest < -1e-12 * dk_largest(density->survey.range))
+        return dk_fail_at(scope, density->place, density->key,
+                          "a density cannot be negative, and this is %.3g at %s; wrap it "
+                          "in max(0, ...) or raise it",
+                          lowest, dk_place_text(scope, &problem->mesh, at));
+    return DKDG_OK;
 }
 
 static dkdg_status discretise_initial(dk_scope *scope, dk_problem *problem)
 {
     const dk_settings *settings = problem->settings;
     const dk_space *space = &problem->space;
-    const user_function density = {"model.initial", dk_settings_place(settings, "model.initial"),
-                                   &settings->model.initial};
-    dk_survey found;
-    DK_TRY(survey(scope, problem, &density, &found));
-    if (found.lowest < -1e-12 * found.largest)
-        return dk_fail_at(scope, density.place, density.key,
-                          "a density cannot be negative, and this is %.3g at %s; wrap it "
-                          "in max(0, ...) or raise it",
-                          found.lowest, dk_point_text(scope, space->dim, found.lowest_at));
+    user_function density = {.key = "model.initial",
+                             .place = dk_settings_place(settings, "model.initial"),
+                             .f = &problem->local.model.initial};
+    dk_integral found;
+    DK_TRY(localise(scope, &problem->mesh, &density, NULL));
+    DK_TRY(require_finite(scope, &problem->mesh, &density));
+    DK_TRY(refuse_negative(scope, problem, &density, density.survey.range.low, density.survey.lowest_at));
     DK_NEW(scope, problem->initial, space->dofs);
-    DK_TRY(discretise(scope, problem, &density, DK_PROJECT, problem->initial));
+    DK_TRY(discretise(scope, problem, &density, DK_PROJECT, problem->initial, &found));
     const double integral = dk_total_mass(space, problem->initial);
+    density.survey.range.high = fmax(density.survey.range.high, integral / problem->mesh.volume);
+    DK_TRY(refuse_negative(scope, problem, &density, found.lowest, found.lowest_at));
     if (settings->space.data == DK_INTERPOLATE)
-        DK_TRY(discretise(scope, problem, &density, DK_INTERPOLATE, problem->initial));
-    if (!(integral > 1e-290) || !(dk_total_mass(space, problem->initial) > 0))
-        return dk_fail_at(scope, density.place, density.key,
-                          "has no mass on this mesh; make it positive somewhere inside");
+        DK_TRY(discretise(scope, problem, &density, DK_INTERPOLATE, problem->initial, &found));
+    const double discrete = dk_total_mass(space, problem->initial);
+    if (!(integral > 1e-290) || !(discrete > 0))
+        return dk_fail_at(scope, density.place, density.key, "has no mass on this mesh; %s",
+                          integral > 1e-290 ? "the nodes miss it, so use space.data: project"
+                                            : "make it positive somewhere inside");
+    if (fabs(discrete / integral - 1) > 0.25)
+        dk_tell(scope, DKDG_WARNING,
+                "the nodes do not resolve model.initial: its interpolant has %.3g times its mass. Use space.data: "
+                "project, or more cells",
+                discrete / integral);
 
+    problem->density_size = density.survey.range.high;
     problem->density_scale = settings->model.normalize ? 1 / integral : 1;
     dk_scale(space->dofs, problem->density_scale, problem->initial);
-    problem->mass = settings->model.normalize ? 1 : dk_total_mass(space, problem->initial);
+    problem->mass = settings->model.normalize ? 1 : discrete;
+    problem->true_mass = settings->model.normalize ? 1 : integral;
     const double constant = (problem->mass - dk_total_mass(space, problem->initial)) / problem->mesh.volume;
     for (size_t cell = 0; settings->space.data == DK_INTERPOLATE && cell < problem->mesh.cells; cell++)
         problem->initial[cell * space->modes] += constant * space->root_volume[cell];
     return DKDG_OK;
 }
 
-static dkdg_status discretise_observables(dk_scope *scope, dk_problem *problem)
+static double spread_of(const dk_space *space, const double *u)
+{
+    const double mean = dk_total_mass(space, u) / space->mesh->volume, size = dk_max_abs(space->dofs, u);
+    double square = 0;
+    for (size_t i = 0; i < space->dofs && size > 0; i++) {
+        const double deviation = (u[i] - (i % space->modes ? 0 : mean * space->root_volume[i / space->modes])) / size;
+        square += deviation * deviation;
+    }
+    return size * sqrt(square / space->mesh->volume);
+}
+
+/* A standard error needs the square of a moment. */
+static dkdg_status refuse_underflow(dk_scope *scope, const dk_problem *problem)
 {
     const dk_settings *settings = problem->settings;
-    DK_NEW(scope, problem->observables, settings->observable_count * problem->space.dofs);
-    for (size_t m = 0; m < settings->observable_count; m++) {
-        const dk_observable *o = &settings->observables[m];
-        const user_function function = {dk_format(scope, "observables.%s", o->name), o->given, &o->function};
-        DK_TRY(discretise(scope, problem, &function, settings->space.data,
-                          problem->observables + m * problem->space.dofs));
+    for (size_t k = 0; k < settings->moment_count; k++) {
+        double digits = 0;
+        for (dk_monomial rest = settings->moments[k].monomial; rest; rest >>= 8)
+            digits += log10(problem->spreads[dk_monomial_factor(rest, 0)]) + log10(problem->mass) / 2;
+        if (isfinite(digits) && digits < (settings->ensemble.estimator == DK_EXACT ? -250 : -135))
+            return dk_settings_fail(
+                scope, settings, "moments",
+                "%s would be about 1e%.0f, too small for double precision to work with; scale its observables up",
+                settings->moments[k].name, digits);
     }
     return DKDG_OK;
 }
 
-static dkdg_status check_potential(dk_scope *scope, const dk_problem *problem)
+static dkdg_status discretise_observables(dk_scope *scope, dk_problem *problem)
 {
-    const dk_settings *settings = problem->settings;
-    const dk_mesh *mesh = &problem->mesh;
-    const user_function potential = {"model.potential", dk_settings_place(settings, "model.potential"),
-                                     &settings->model.potential};
-    dk_survey found;
-    DK_TRY(survey(scope, problem, &potential, &found));
-    for (size_t f = 0; dk_has_potential(settings) && mesh->period_count && f < mesh->facet_count; f++) {
-        const dk_facet *facet = &mesh->facets[f];
-        const dk_point here = dk_side_centre(mesh, facet->cell[0], facet->side[0]);
-        const dk_point there = dk_side_centre(mesh, facet->cell[1], facet->side[1]);
-        const double period = dk_distance(here, there);
-        if (period < 1e-9 * mesh->h)
-            continue;
-        const double step = fabs(dk_expr_at(potential.f, here) - dk_expr_at(potential.f, there));
-        const double kink = dk_distance(dk_expr_gradient(potential.f, here), dk_expr_gradient(potential.f, there));
-        if (step + kink * period > 1e-6 * found.largest) {
-            dk_tell(scope, DKDG_WARNING,
-                    "model.potential is not periodic, but the domain is: V or its gradient differs "
-                    "across the boundary at %s. Only its gradient inside is used",
-                    dk_point_text(scope, mesh->dim, here));
-            break;
-        }
+    dk_settings *settings = &problem->local;
+    const size_t count = settings->observable_count;
+    DK_GET(scope, settings->observables,
+           dk_duplicate(scope, settings->observables, count, sizeof *settings->observables));
+    DK_NEW(scope, problem->observables, count * problem->space.dofs);
+    DK_NEW(scope, problem->offsets, count);
+    DK_NEW(scope, problem->spreads, count);
+    for (size_t m = 0; m < count; m++) {
+        dk_observable *o = &settings->observables[m];
+        user_function function = {
+            .key = dk_format(scope, "observables.%s", o->name), .place = o->given, .f = &o->function};
+        double *u = problem->observables + m * problem->space.dofs;
+        dk_integral found;
+        DK_TRY(localise(scope, &problem->mesh, &function, &problem->offsets[m]));
+        DK_TRY(discretise(scope, problem, &function, settings->space.data, u, &found));
+        problem->spreads[m] = spread_of(&problem->space, u);
     }
-    return DKDG_OK;
+    return refuse_underflow(scope, problem);
+}
+
+static dkdg_status check_potential(dk_scope *scope, dk_problem *problem)
+{
+    user_function potential = {.key = "model.potential",
+                               .place = dk_settings_place(problem->settings, "model.potential"),
+                               .f = &problem->local.model.potential};
+    double offset;
+    DK_TRY(localise(scope, &problem->mesh, &potential, &offset));
+    DK_TRY(require_finite(scope, &problem->mesh, &potential));
+    return dk_survey_forces(scope, problem->settings, &problem->space, problem->threads, &problem->forces);
 }
 
 static dkdg_status check_mobility(dk_scope *scope, const dk_problem *problem)
@@ -142,17 +219,22 @@ static dkdg_status check_mobility(dk_scope *scope, const dk_problem *problem)
 
 dkdg_status dk_problem_build(dk_scope *scope, const dk_settings *settings, dk_problem *problem)
 {
-    *problem = (dk_problem){.settings = settings,
+    *problem = (dk_problem){.settings = &problem->local,
+                            .local = *settings,
                             .threads = settings->compute.threads ? settings->compute.threads : dk_usable_cores()};
-    const double cell_bytes[3] = {bytes_per_cell(settings, 1), bytes_per_cell(settings, 2),
-                                  bytes_per_cell(settings, 3)};
+    double cell_bytes[3];
+    bytes_per_cell(settings, cell_bytes);
+    dk_progress_phase(scope, "building the mesh");
     DK_TRY(dk_mesh_build(scope, settings, cell_bytes, &problem->mesh));
+    for (int axis = 0; axis < 3; axis++)
+        problem->local.domain.origin[axis] -= problem->mesh.origin.x[axis];
     DK_TRY(dk_space_create(scope, &problem->mesh, (int)settings->space.degree, flux_degree(settings), &problem->space));
+    dk_progress_phase(scope, "integrating the functions");
     DK_TRY(discretise_initial(scope, problem));
     DK_TRY(discretise_observables(scope, problem));
     DK_TRY(check_potential(scope, problem));
     DK_TRY(check_mobility(scope, problem));
-    return dk_low_rank_build(scope, settings, &problem->mesh, &problem->interaction);
+    return dk_low_rank_build(scope, problem->settings, &problem->mesh, &problem->interaction);
 }
 
 double dk_fewest_particles(const dk_problem *problem, const double *u)
@@ -161,10 +243,4 @@ double dk_fewest_particles(const dk_problem *problem, const double *u)
     for (size_t cell = 0; cell < problem->mesh.cells; cell++)
         least = DK_MIN(least, problem->space.root_volume[cell] * u[cell * problem->space.modes]);
     return problem->settings->model.particles * least;
-}
-
-/* A point value's relative spread is about sqrt(modes/particles), so this puts zero some four spreads away. */
-double dk_few_particles(const dk_problem *problem)
-{
-    return 16 * (double)problem->space.modes;
 }

@@ -24,5 +24,5 @@ dkdg_status dk_stepper_build(dk_scope *scope, const dk_problem *problem, const d
 static inline size_t dk_observed_step(const dk_stepper *stepper, size_t observable)
 {
     const dk_settings *settings = stepper->problem->settings;
-    return settings->observables[observable].step * (stepper->steps / settings->time.steps);
+    return settings->observables[observable].step * stepper->steps / settings->time.steps;
 }

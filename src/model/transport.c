@@ -93,6 +93,7 @@ static dkdg_status build_cell_terms(dk_scope *scope, dk_scope *work, const dk_pr
     for (size_t cell = 0; cell < space->mesh->cells; cell++) {
         integrate_cell(&w, cell, sources);
         DK_TRY(add_volume_strips(&w, &volume));
+        DK_TRY(dk_poll(scope));
     }
     DK_TRY(split_factors(scope, n, &volume, &transport->volume));
     dk_reduce_sources(w.kernel, space->dofs, sources);
@@ -153,6 +154,7 @@ static dkdg_status build_facet_terms(dk_scope *scope, dk_scope *work, const dk_p
         for (size_t q = 0; q < rule.count; q++)
             points[q] = dk_facet_point(&frame, rule.points[q]);
         facet_speeds(&problem->interaction, &frame, &rule, points, values, terms);
+        DK_TRY(dk_poll(scope));
         for (size_t q = 0; q < rule.count; q++) {
             DK_TRY(add_row(&speeds, 0, rank, terms + q, rule.count));
             for (int side = 0; side < 2; side++) {

@@ -7,16 +7,19 @@
 
 dk_walker dk_walker_of(const dk_stepper *stepper)
 {
-    return (dk_walker){.stepper = stepper, .program = &stepper->host, .kernels = dk_vector_unit_chosen()->host};
+    return (dk_walker){.stepper = stepper,
+                       .program = &stepper->host,
+                       .kernels = dk_vector_unit_chosen()->host,
+                       .step_work = dk_step_work(&stepper->host)};
 }
 
-dkdg_status dk_walk_poll(dk_scope *scope, dk_walker *walker)
+dkdg_status dk_walk_poll(dk_scope *scope, dk_walker *walker, double fraction)
 {
-    walker->work += dk_step_work(walker->program);
-    if (walker->work < 2e7)
+    walker->work += walker->step_work;
+    if (walker->work < 1e7)
         return DKDG_OK;
     walker->work = 0;
-    return dk_progress(scope, 0, -1);
+    return dk_progress(scope, fraction, -1);
 }
 
 static bool is_bilinear(const dk_pass *pass)
@@ -116,51 +119,4 @@ void dk_walk_back_from_noise(const dk_walker *walker, double *adjoint, const dou
     const size_t noise = walker->stepper->noise_pass;
     memset(adjoint + walker->program->passes[noise].target, 0, walker->program->flux_rows * sizeof *adjoint);
     walk_back(walker, 0, noise, adjoint, mean);
-}
-
-static void note_state(const dk_stepper *stepper, size_t step, const double *u, dk_noise_free *path, size_t *field)
-{
-    const dk_problem *problem = stepper->problem;
-    const dk_settings *settings = problem->settings;
-    const size_t dofs = problem->space.dofs;
-    path->fewest_particles = fmin(path->fewest_particles, dk_fewest_particles(problem, u));
-    for (size_t m = 0; m < settings->observable_count; m++)
-        if (dk_observed_step(stepper, m) == step)
-            path->values[m] = dk_dot(dofs, problem->observables + m * dofs, u);
-    if (path->fields && *field < settings->output.field_count && settings->output.field_steps[*field] == step)
-        memcpy(path->fields + (*field)++ * dofs, u, dofs * sizeof *u);
-}
-
-dkdg_status dk_noise_free_path(dk_scope *scope, const dk_stepper *stepper, bool keep_fields, dk_noise_free *path)
-{
-    const dk_problem *problem = stepper->problem;
-    const dk_program *program = &stepper->host;
-    dk_walker walker = dk_walker_of(stepper);
-    *path = (dk_noise_free){.fewest_particles = INFINITY, .lowest_density = INFINITY};
-    DK_NEW(scope, path->values, program->observables);
-    DK_NEW(scope, path->last, program->dofs);
-    if (keep_fields)
-        DK_NEW(scope, path->fields, problem->settings->output.field_count * program->dofs);
-    DK_SCOPE(work, scope);
-    double *rows, *mean;
-    DK_NEW(work, rows, program->rows);
-    DK_NEW(work, mean, program->mean_width);
-    memcpy(rows, stepper->initial, program->dofs * sizeof *rows);
-    size_t field = 0;
-    note_state(stepper, 0, rows, path, &field);
-    for (size_t step = 1; step <= stepper->steps; step++) {
-        dk_walk_forwards(&walker, rows, mean);
-        const double *densities = mean + program->passes[stepper->noise_pass].mean;
-        for (size_t q = 0; q < program->noise.cells * (size_t)program->noise.shape.points; q++)
-            path->lowest_density = DK_MIN(path->lowest_density, densities[q]);
-        note_state(stepper, step, rows, path, &field);
-        DK_TRY(dk_walk_poll(scope, &walker));
-    }
-    memcpy(path->last, rows, program->dofs * sizeof *rows);
-    dk_scope_close(work);
-    path->mass_drift = fabs(dk_total_mass(&problem->space, path->last) / problem->mass - 1);
-    if (!isfinite(dk_max_abs(program->dofs, path->last)))
-        return dk_fail(scope, DKDG_ERROR_NUMERICAL,
-                       "the noise-free path stopped being finite; take more steps or more cells");
-    return DKDG_OK;
 }

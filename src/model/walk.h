@@ -11,12 +11,12 @@ typedef struct {
     const dk_stepper *stepper;
     const dk_program *program;
     const dk_host_kernels *kernels;
-    double work; /* since progress was last reported */
+    double step_work, work; /* of a step, and since progress was last reported */
 } dk_walker;
 
 dk_walker dk_walker_of(const dk_stepper *stepper);
-/* Lets the user interrupt, every so often. Call it once a step. */
-dkdg_status dk_walk_poll(dk_scope *scope, dk_walker *walker);
+/* Lets the user interrupt, every so often. Call it once a step, with the share of the phase that is done, or 0. */
+dkdg_status dk_walk_poll(dk_scope *scope, dk_walker *walker, double fraction);
 
 /* One step. `mean`, unless NULL, gets the step's row of the guide. The flux rows must be zero. */
 void dk_walk_forwards(const dk_walker *walker, double *rows, double *mean);
@@ -25,13 +25,3 @@ void dk_walk_forwards(const dk_walker *walker, double *rows, double *mean);
  * step's row of the guide, which only an interaction needs. */
 void dk_walk_back_to_noise(const dk_walker *walker, double *adjoint, const double *mean);
 void dk_walk_back_from_noise(const dk_walker *walker, double *adjoint, const double *mean);
-
-/* The noise-free path, which without an interaction is also the mean. */
-typedef struct {
-    double *values; /* [observable] */
-    double *last;   /* [dof] */
-    double *fields; /* [field time][dof], if asked for */
-    double fewest_particles, lowest_density, mass_drift;
-} dk_noise_free;
-
-dkdg_status dk_noise_free_path(dk_scope *scope, const dk_stepper *stepper, bool keep_fields, dk_noise_free *path);

@@ -7,5 +7,5 @@
 #include "model/problem.h"
 
 bool dk_has_closed_form(const dk_settings *settings);
-/* `moments` and `errors` are [moment]. An error is 0 unless the finest grid left one that matters. */
+/* `moments` and `errors` are [moment]. An error below 1e-11 of its moment is given as 0. */
 dkdg_status dk_closed_form(dk_scope *scope, const dk_problem *problem, double *moments, double *errors);

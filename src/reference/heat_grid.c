@@ -1,7 +1,7 @@
 #include "reference/heat_grid.h"
 
 #include "base/dense.h"
-#include "base/machine.h"
+#include "base/parallel.h"
 
 #include <string.h>
 
@@ -35,60 +35,97 @@ static size_t point_of(const dk_heat_grid *grid, size_t panel, size_t node)
 
 typedef struct {
     const dk_heat_grid *grid;
-    const dk_expr *f;
-    double size, *weights;
-    int axis[3]; /* the grid's, then any others of f's, which are summed out */
-    dk_integrator integrator;
+    dk_integrand *integrand;
+    double *weights;
+    dk_integral *integrals; /* [panel] */
+    int axis[3];            /* the grid's, then any others of f's, which are summed out */
+    dk_weight_grid nodes;
 } tabulation;
 
 static void weigh_panel(void *context, size_t panel, size_t worker)
 {
-    (void)worker;
     const tabulation *t = context;
     const dk_heat_grid *grid = t->grid;
-    const int dim = t->integrator.dim, hidden = dim - grid->dim;
-    const size_t layers = power(grid->panels, hidden), summed = power(DK_PANEL_NODES, hidden);
-    const double share = 1 / (double)power(grid->panels, dim);
-    for (size_t layer = 0; layer < layers; layer++) {
-        dk_cell_map map = {.dim = dim};
-        size_t rest = panel * layers + layer;
-        for (int k = dim - 1; k >= 0; k--, rest /= grid->panels) {
-            const int axis = t->axis[k];
-            map.jacobian[axis][k] = grid->box->size[axis] / (double)grid->panels;
-            map.origin.x[axis] = grid->box->origin[axis] + map.jacobian[axis][k] * (double)(rest % grid->panels);
-        }
-        double weights[DK_MAX_WEIGHTS];
-        dk_integrate(&t->integrator, &map, t->f, t->size, weights);
-        for (size_t i = 0; i < power(DK_PANEL_NODES, dim); i++)
-            t->weights[point_of(grid, panel, i / summed)] += share * weights[i];
+    const int dim = t->nodes.dim;
+    dk_patch patch = {.dim = dim};
+    double lengths[3], weights[DK_MAX_WEIGHTS];
+    for (size_t k = (size_t)dim, rest = panel; k-- > 0;) {
+        const size_t count = k < (size_t)grid->dim ? grid->panels : 1;
+        lengths[k] = grid->box->size[t->axis[k]] / (double)count;
+        patch.corner[0].x[t->axis[k]] = grid->box->origin[t->axis[k]] + lengths[k] * (double)(rest % count);
+        rest /= count;
+    }
+    for (int k = 0; k < dim; k++) {
+        patch.corner[k + 1] = patch.corner[0];
+        patch.corner[k + 1].x[t->axis[k]] += lengths[k];
+    }
+    t->integrals[panel] = dk_integrate(&t->nodes, t->integrand, worker, &patch, weights);
+    const size_t summed = power(DK_PANEL_NODES, dim - grid->dim);
+    const double share = 1 / (double)power(grid->panels, grid->dim);
+    for (size_t node = 0; node < power(DK_PANEL_NODES, grid->dim); node++) {
+        double sum = 0;
+        for (size_t i = 0; i < summed; i++)
+            sum += weights[node * summed + i];
+        t->weights[point_of(grid, panel, node)] = share * sum;
     }
 }
 
-dkdg_status dk_grid_weights(dk_scope *scope, const dk_heat_grid *grid, const dk_expr *f, double size, double *weights)
+dkdg_status dk_grid_weights(dk_scope *scope, const dk_heat_grid *grid, const dk_expr *f, double size, double *weights,
+                            double *error)
 {
-    tabulation t = {.grid = grid, .f = f, .size = size, .weights = weights};
+    const size_t panels = power(grid->panels, grid->dim), threads = DK_MIN(grid->threads, 1 + grid->points / 1024);
+    tabulation t = {.grid = grid, .weights = weights};
     int dim = 0;
     for (int k = 0; k < 3; k++)
         if (k < grid->dim || f->variables >> grid->axis[k] & 1)
             t.axis[dim++] = grid->axis[k];
-    dk_integrator_init(&t.integrator, dim, false, DK_PANEL_NODES);
-    memset(weights, 0, grid->points * sizeof *weights);
-    dk_parallel_for(grid->threads, power(grid->panels, grid->dim), weigh_panel, &t);
-    return dk_progress(scope, 1, -1);
-}
-
-static double line_weight(const dk_heat_grid *grid, size_t i)
-{
-    return grid->nodes.w[i % DK_PANEL_NODES] / (double)grid->panels;
-}
-
-dkdg_status dk_grid_values(dk_scope *scope, const dk_heat_grid *grid, const dk_expr *f, double size, double *values)
-{
-    DK_TRY(dk_grid_weights(scope, grid, f, size, values));
-    for (size_t point = 0; point < grid->points; point++)
-        for (size_t k = 0, rest = point; k < (size_t)grid->dim; k++, rest /= grid->line)
-            values[point] /= line_weight(grid, rest);
+    dk_weight_grid_init(&t.nodes, dim, DK_PANEL_NODES);
+    DK_SCOPE(work, scope);
+    DK_TRY(dk_integrand_create(work, f, size, threads, &t.integrand));
+    DK_NEW(work, t.integrals, panels);
+    DK_TRY(dk_parallel_polled(work, threads, panels, weigh_panel, &t));
+    dk_integral total = {.lowest = INFINITY};
+    for (size_t panel = 0; panel < panels; panel++)
+        dk_add_integral(&total, 1, &t.integrals[panel]);
+    *error = fmax(*error, total.accuracy.error / total.accuracy.size);
+    dk_scope_close(work);
     return DKDG_OK;
+}
+
+/* The share of its panel that a node stands for. */
+static double node_weight(const dk_heat_grid *grid, size_t node)
+{
+    double weight = 1;
+    for (int k = 0; k < grid->dim; k++, node /= DK_PANEL_NODES)
+        weight *= grid->nodes.w[node % DK_PANEL_NODES];
+    return weight;
+}
+
+dkdg_status dk_grid_values(dk_scope *scope, const dk_heat_grid *grid, const dk_expr *f, double size, double *values,
+                           double *error)
+{
+    const size_t panels = power(grid->panels, grid->dim);
+    DK_TRY(dk_grid_weights(scope, grid, f, size, values, error));
+    for (size_t panel = 0; panel < panels; panel++)
+        for (size_t node = 0; node < power(DK_PANEL_NODES, grid->dim); node++)
+            values[point_of(grid, panel, node)] *= (double)panels / node_weight(grid, node);
+    return DKDG_OK;
+}
+
+double dk_grid_lost_square(const dk_heat_grid *grid, const double *f, const double *square, const double *weights)
+{
+    double total = 0;
+    for (size_t panel = 0; panel < power(grid->panels, grid->dim); panel++) {
+        double mass = 0, whole = 0, kept = 0;
+        for (size_t node = 0; node < power(DK_PANEL_NODES, grid->dim); node++) {
+            const size_t point = point_of(grid, panel, node);
+            mass += weights[point];
+            whole += node_weight(grid, node) * square[point];
+            kept += node_weight(grid, node) * f[point] * f[point];
+        }
+        total += fabs(mass) * fmax((1 - 1e-12) * whole - kept, 0);
+    }
+    return total;
 }
 
 void dk_grid_add_point(const dk_heat_grid *grid, dk_point point, double weight, double *weights)
@@ -110,61 +147,98 @@ void dk_grid_add_point(const dk_heat_grid *grid, dk_point point, double weight, 
                     weights + first + (i * grid->line + j) * grid->line);
 }
 
-/* The eigenfunctions along one axis, orthonormal in the mean: cosines between walls, cosines and sines on a circle. */
+/* The heat kernel along one axis. Unlike a Fourier series it is local, so large values spoil nothing far from them.
+ * A wall is a mirror: the line and its image make a circle of twice the length. */
 typedef struct {
-    size_t count;
-    double *shape; /* [mode][point] */
-    double *decay; /* [mode], and one more for the first mode left out */
-} modes;
+    const dk_heat_grid *grid;
+    size_t circle, count, behind;                     /* panels around it; blocks, which begin so many panels behind */
+    double (*blocks)[DK_PANEL_NODES][DK_PANEL_NODES]; /* [panels apart][source node][target node] */
+    size_t stride;
+    double *values, *lines; /* `lines` has room for a circle for each worker */
+} kernel;
 
-/* Panels of eight points integrate a wave well up to one period a panel. */
-static dkdg_status list_modes(dk_scope *scope, const dk_heat_grid *grid, int axis, double time, modes *m)
+/* Adds the Gaussian of this width, in panels, against the polynomials of the panel `apart` from the target's. */
+static void add_block(const dk_heat_grid *grid, const dk_line_rule *rule, double apart, double width, double reach,
+                      double block[DK_PANEL_NODES][DK_PANEL_NODES])
 {
-    const bool periodic = grid->box->periodic[axis];
-    const double length = grid->box->size[axis], negligible = 40;
-    m->count = 1 + 2 * (size_t)fmin((double)grid->panels, ceil(sqrt(negligible / time) * length / (2 * M_PI)));
-    DK_NEW(scope, m->shape, m->count * grid->line);
-    DK_NEW(scope, m->decay, m->count + 1);
-    for (size_t k = 0; k <= m->count; k++) {
-        const double wavenumber = M_PI * (double)(periodic ? k + k % 2 : k), phase = periodic && k % 2 ? M_PI / 2 : 0;
-        m->decay[k] = exp(-time * pow(wavenumber / length, 2));
-        for (size_t i = 0; k < m->count && i < grid->line; i++) {
-            const size_t panel = i / DK_PANEL_NODES;
-            const double x = ((double)panel + grid->nodes.x[i % DK_PANEL_NODES]) / (double)grid->panels;
-            m->shape[k * grid->line + i] = k ? M_SQRT2 * cos(wavenumber * x - phase) : 1;
-        }
+    for (int i = 0; i < DK_PANEL_NODES; i++) {
+        const double centre = grid->nodes.x[i] - apart;
+        const double from = fmax(-centre / width, -reach), to = fmin((1 - centre) / width, reach),
+                     pieces = ceil(to - from);
+        for (int piece = 0; piece < pieces; piece++)
+            for (int q = 0; q < rule->count; q++) {
+                const double z = from + (to - from) * (piece + rule->x[q]) / pieces;
+                const double weight =
+                    rule->w[q] * fmin(to - from, 1 / width) / pieces * exp(-z * z / 2) / sqrt(2 * M_PI);
+                double lagrange[DK_PANEL_NODES];
+                dk_lagrange(&grid->nodes, centre + width * z, lagrange);
+                for (int j = 0; j < DK_PANEL_NODES; j++)
+                    block[j][i] += weight * lagrange[j];
+            }
+    }
+}
+
+/* A Gaussian a few circles wide wraps to a constant, and so does any wider one. */
+static double width_in_panels(const dk_heat_grid *grid, int axis, double time)
+{
+    return fmin(sqrt(2 * time) / grid->box->size[axis], grid->box->periodic[axis] ? 2 : 4) * (double)grid->panels;
+}
+
+static dkdg_status build_kernel(dk_scope *scope, int axis, double time, double reach, kernel *k)
+{
+    const dk_heat_grid *grid = k->grid;
+    const dk_line_rule rule = dk_gauss(16, 0);
+    const double width = width_in_panels(grid, axis, time);
+    const size_t far = (size_t)ceil(reach * width);
+    k->circle = grid->box->periodic[axis] ? grid->panels : 2 * grid->panels;
+    k->count = DK_MIN(2 * far + 1, k->circle);
+    k->behind = far % k->circle;
+    DK_NEW(scope, k->blocks, k->count);
+    for (size_t place = 0; place <= 2 * far; place++)
+        add_block(grid, &rule, (double)place - (double)far, width, reach, k->blocks[place % k->circle]);
+    return DKDG_OK;
+}
+
+static void diffuse_line(void *context, size_t index, size_t worker)
+{
+    const kernel *k = context;
+    const size_t n = k->grid->line, around = k->circle * DK_PANEL_NODES;
+    double *first = k->values + index / k->stride * k->stride * n + index % k->stride,
+           *line = k->lines + worker * around;
+    for (size_t i = 0; i < around; i++)
+        line[i] = i < n ? first[i * k->stride] : line[around - 1 - i];
+    for (size_t panel = 0; panel < k->grid->panels; panel++) {
+        double sum[DK_PANEL_NODES] = {0};
+        size_t source = (panel + k->circle - k->behind) % k->circle;
+        for (size_t b = 0; b < k->count; b++, source = source + 1 == k->circle ? 0 : source + 1)
+            dk_gemm(1, DK_PANEL_NODES, DK_PANEL_NODES, 1, line + source * DK_PANEL_NODES, (const double *)k->blocks[b],
+                    sum);
+        for (size_t i = 0; i < DK_PANEL_NODES; i++)
+            first[(panel * DK_PANEL_NODES + i) * k->stride] = sum[i];
+    }
+}
+
+dkdg_status dk_grid_diffuse(dk_scope *scope, const dk_heat_grid *grid, double time, double typical, double *values)
+{
+    const double reach = fmin(sqrt(2 * (42 + log(fmax(dk_max_abs(grid->points, values) / typical, 1)))), 38);
+    const size_t lines = grid->points / grid->line, threads = DK_MIN(grid->threads, 1 + lines / 64);
+    for (int d = 0; d < grid->dim; d++) {
+        DK_SCOPE(work, scope);
+        kernel k = {.grid = grid, .stride = power(grid->line, grid->dim - 1 - d), .values = values};
+        DK_TRY(build_kernel(work, grid->axis[d], time, reach, &k));
+        DK_NEW(work, k.lines, threads * k.circle * DK_PANEL_NODES);
+        DK_TRY(dk_parallel_polled(work, threads, lines, diffuse_line, &k));
+        dk_scope_close(work);
     }
     return DKDG_OK;
 }
 
-dkdg_status dk_grid_diffuse(dk_scope *scope, const dk_heat_grid *grid, double time, double *values, double *lost)
+double dk_grid_diffusion_work(const dk_heat_grid *grid, double time)
 {
-    for (int k = 0; k < grid->dim; k++) {
-        DK_SCOPE(work, scope);
-        const size_t n = grid->line, stride = power(n, grid->dim - 1 - k);
-        modes m;
-        double *line, *coefficients, before = 0, kept = 0;
-        DK_TRY(list_modes(work, grid, grid->axis[k], time, &m));
-        DK_NEW(work, line, n);
-        DK_NEW(work, coefficients, m.count);
-        for (size_t index = 0; index < grid->points / n; index++) {
-            double *first = values + index / stride * stride * n + index % stride;
-            for (size_t i = 0; i < n; i++) {
-                line[i] = line_weight(grid, i) * first[i * stride];
-                before += line[i] * first[i * stride];
-            }
-            dk_gemv(m.count, n, m.shape, line, coefficients);
-            kept += dk_dot(m.count, coefficients, coefficients);
-            memset(line, 0, n * sizeof *line);
-            for (size_t mode = 0; mode < m.count; mode++)
-                dk_axpy(n, m.decay[mode] * coefficients[mode], m.shape + mode * n, line);
-            for (size_t i = 0; i < n; i++)
-                first[i * stride] = line[i];
-        }
-        /* Rounding noise, all that an earlier axis may have left, is never resolved and does not matter. */
-        if (before > 1e-24 * (double)grid->points)
-            *lost = fmax(*lost, (1 - kept / before) * m.decay[m.count] * m.decay[m.count]);
-        dk_scope_close(work);
-    }
-    return dk_progress(scope, 1, -1);
+    double work = 0;
+    for (int d = 0; d < grid->dim; d++)
+        work += fmin(20 * width_in_panels(grid, grid->axis[d], time) + 3, 2 * (double)grid->panels) * DK_PANEL_NODES *
+                (double)grid->points;
+    /* A single line cannot be shared out, or interrupted. */
+    return grid->dim == 1 ? 100 * work : work;
 }

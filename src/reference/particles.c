@@ -6,7 +6,7 @@
 #include <string.h>
 
 /* A path draws its normals as one double-precision tile, whose 16 lanes give four normals a block. */
-enum { BATCH = 256, LANES = 16, NORMALS_PER_BLOCK = 4 * LANES };
+enum { BATCH = 256, LANES = 16, NORMALS_PER_BLOCK = 4 * LANES, LONG_LOOP = 64 * BATCH };
 
 static size_t normal_blocks(const dk_particle_system *system)
 {
@@ -23,6 +23,7 @@ static dkdg_status find_cells(dk_scope *scope, dk_particle_system *system)
     for (size_t i = 0; i < system->start.count; i++) {
         dk_navigate(system->navigator, dk_point_add(system->start.points[i], -1, at), &at, &cell);
         system->start.cells[i] = cell;
+        DK_TRY(dk_poll_round(scope, i));
     }
     return DKDG_OK;
 }
@@ -46,8 +47,11 @@ bool dk_particles_leap(const dk_settings *settings)
 dkdg_status dk_particle_system_create(dk_scope *scope, const dk_problem *problem, uint32_t stream, bool fields,
                                       dk_particle_system *system)
 {
-    *system = (dk_particle_system){
-        .problem = problem, .weight = 1 / problem->settings->model.particles, .stream = stream, .fields = fields};
+    *system = (dk_particle_system){.problem = problem,
+                                   .weight = 1 / problem->settings->model.particles,
+                                   .stream = stream,
+                                   .fields = fields,
+                                   .brownian_steps = 1};
     DK_TRY(dk_check_simulable(scope, problem));
     DK_TRY(dk_place_particles(scope, problem, &system->start));
     if (fields || system->start.cells)
@@ -55,10 +59,11 @@ dkdg_status dk_particle_system_create(dk_scope *scope, const dk_problem *problem
     return system->navigator && !system->start.cells ? find_cells(scope, system) : DKDG_OK;
 }
 
-dkdg_status dk_particle_system_thin(dk_scope *scope, const dk_particle_system *system, dk_particle_system *thin)
+dkdg_status dk_particle_system_thin(dk_scope *scope, const dk_particle_system *system, size_t count,
+                                    dk_particle_system *thin)
 {
     const dk_placement *all = &system->start;
-    const size_t count = dk_ceil_div(all->count, 16);
+
     *thin = *system;
     thin->fields = false;
     thin->weight *= (double)all->count / (double)count;
@@ -73,27 +78,35 @@ dkdg_status dk_particle_system_thin(dk_scope *scope, const dk_particle_system *s
     return DKDG_OK;
 }
 
+size_t dk_swarm_bytes(const dk_particle_system *system)
+{
+    return (system->substeps ? 128 : 56) * system->start.count;
+}
+
 dkdg_status dk_swarm_create(dk_scope *scope, const dk_particle_system *system, dk_swarm *swarm)
 {
-    DK_NEW(scope, swarm->points, system->start.count);
-    DK_NEW(scope, swarm->cells, system->navigator ? system->start.count : 0);
+    const size_t count = system->start.count, copies = system->substeps ? 2 : 1;
+    DK_NEW(scope, swarm->points, count);
+    DK_NEW(scope, swarm->cells, system->navigator ? count : 0);
     DK_NEW(scope, swarm->coefficients, system->problem->interaction.rank);
+    DK_NEW(scope, swarm->predicted, system->substeps ? count : 0);
+    DK_NEW(scope, swarm->moves, system->substeps ? count : 0);
     DK_GET(scope, swarm->normals,
-           dk_allocate_aligned(scope, normal_blocks(system) * NORMALS_PER_BLOCK, sizeof(double)));
+           dk_allocate_aligned(scope, copies * normal_blocks(system) * NORMALS_PER_BLOCK, sizeof(double)));
     return DKDG_OK;
 }
 
 /* The sum over the particles, over N, of an expression; or, without one, of the interaction's source number r. */
-static double average(const dk_particle_system *system, const dk_swarm *swarm, const dk_expr *f, size_t r)
+static double average(const dk_particle_system *system, const dk_point *points, const dk_expr *f, size_t r)
 {
     double total = 0;
     for (size_t first = 0; first < system->start.count; first += BATCH) {
         const size_t n = DK_MIN(system->start.count - first, (size_t)BATCH);
         double values[BATCH], sum = 0;
         if (f)
-            dk_expr_evaluate(f, n, swarm->points + first, values);
+            dk_expr_evaluate(f, n, points + first, values);
         else
-            dk_raw_source(&system->problem->interaction, r, n, swarm->points + first, values);
+            dk_raw_source(&system->problem->interaction, r, n, points + first, values);
         for (size_t i = 0; i < n; i++)
             sum += values[i];
         total += sum;
@@ -101,44 +114,122 @@ static double average(const dk_particle_system *system, const dk_swarm *swarm, c
     return total * system->weight;
 }
 
-static void move_batch(const dk_particle_system *system, dk_swarm *swarm, size_t first, size_t n, double dt)
+/* One path under way. */
+typedef struct {
+    const dk_particle_system *system;
+    dk_swarm *swarm;
+    uint64_t path;
+    const dk_particle_output *output;
+    double done; /* share of its steps */
+} journey;
+
+static bool keeps_going(const journey *j)
 {
-    const dk_problem *problem = system->problem;
-    const dk_settings *settings = problem->settings;
-    const double spread = sqrt(2 * settings->model.diffusivity * dt);
-    dk_point *points = swarm->points + first, moves[BATCH];
-    memset(moves, 0, n * sizeof *moves);
-    for (int axis = 0; axis < problem->mesh.dim; axis++) {
-        double uphill[BATCH] = {0}, term[BATCH];
-        if (settings->model.potential.variables >> axis & 1)
-            dk_expr_derivative(&settings->model.potential, axis, n, points, uphill);
-        for (size_t r = 0; r < problem->interaction.rank; r++) {
-            dk_raw_field(&problem->interaction, r, axis, n, points, term);
-            dk_axpy(n, swarm->coefficients[r], term, uphill);
-        }
-        const double *normals = swarm->normals + (size_t)axis * system->start.count + first;
-        for (size_t i = 0; i < n; i++)
-            moves[i].x[axis] = spread * normals[i] - dt * uphill[i];
-    }
-    for (size_t i = 0; i < n; i++)
-        if (system->navigator)
-            dk_navigate(system->navigator, moves[i], &points[i], &swarm->cells[first + i]);
-        else
-            dk_move_in_box(&settings->domain, moves[i], &points[i]);
+    return j->output->keep_going(j->output->context, j->done);
 }
 
-static void advance(const dk_particle_system *system, dk_swarm *swarm, uint64_t path, size_t step, double dt)
+/* The interaction's force, from all particles at these places. */
+static bool gather_sources(const journey *j, const dk_point *points)
 {
-    const dk_low_rank *kernel = &system->problem->interaction;
-    const dk_cpu_tile tile = {.rows = swarm->normals, .first_path = path * LANES};
-    dk_vector_unit_chosen()->precision[0]->normals(system->problem->settings->ensemble.seed, system->stream,
-                                                   (uint32_t)step, &tile, normal_blocks(system));
-    for (size_t r = 0; r < kernel->rank; r++)
-        swarm->coefficients[r] = average(system, swarm, NULL, r);
-    dk_reduce_sources(kernel, 1, swarm->coefficients);
-    dk_expand_coefficients(kernel, swarm->coefficients);
-    for (size_t first = 0; first < system->start.count; first += BATCH)
-        move_batch(system, swarm, first, DK_MIN(system->start.count - first, (size_t)BATCH), dt);
+    const dk_low_rank *kernel = &j->system->problem->interaction;
+    for (size_t r = 0; r < kernel->rank; r++) {
+        if (j->system->start.count > LONG_LOOP && !keeps_going(j))
+            return false;
+        j->swarm->coefficients[r] = average(j->system, points, NULL, r);
+    }
+    dk_reduce_sources(kernel, 1, j->swarm->coefficients);
+    dk_expand_coefficients(kernel, j->swarm->coefficients);
+    return true;
+}
+
+/* The gradient of all potentials along an axis. */
+static void find_uphill(const journey *j, int axis, size_t n, const dk_point *points, double *uphill)
+{
+    const dk_problem *problem = j->system->problem;
+    double term[BATCH];
+    memset(uphill, 0, n * sizeof *uphill);
+    if (problem->settings->model.potential.variables >> axis & 1)
+        dk_expr_derivative(&problem->settings->model.potential, axis, n, points, uphill);
+    for (size_t r = 0; r < problem->interaction.rank; r++) {
+        dk_raw_field(&problem->interaction, r, axis, n, points, term);
+        dk_axpy(n, j->swarm->coefficients[r], term, uphill);
+    }
+}
+
+/* Moves particles [first, first + n), and leaves them in `ends`. They are in their new cells only if that is in place.
+ */
+static void move_batch(const journey *j, size_t first, size_t n, const dk_point *moves, dk_point *ends)
+{
+    for (size_t i = first; i < first + n; i++) {
+        ends[i] = j->swarm->points[i];
+        if (!j->system->navigator) {
+            dk_move_in_box(&j->system->problem->settings->domain, moves[i - first], &ends[i]);
+            continue;
+        }
+        uint32_t cell = j->swarm->cells[i];
+        dk_navigate(j->system->navigator, moves[i - first], &ends[i],
+                    ends == j->swarm->points ? &j->swarm->cells[i] : &cell);
+    }
+}
+
+/* Euler's step, which is also the first stage of Heun's. */
+static void predict(const journey *j, size_t first, size_t n, double dt)
+{
+    const dk_problem *problem = j->system->problem;
+    const double spread = sqrt(2 * problem->settings->model.diffusivity * dt);
+    dk_swarm *swarm = j->swarm;
+    dk_point moves[BATCH];
+    memset(moves, 0, n * sizeof *moves);
+    for (int axis = 0; axis < problem->mesh.dim; axis++) {
+        const double *normals = swarm->normals + (size_t)axis * j->system->start.count + first;
+        double uphill[BATCH];
+        find_uphill(j, axis, n, swarm->points + first, uphill);
+        for (size_t i = 0; i < n; i++)
+            moves[i].x[axis] = spread * normals[i] - dt * uphill[i];
+        for (size_t i = 0; i < n && j->system->substeps; i++)
+            swarm->moves[first + i].x[axis] = spread * normals[i] - dt / 2 * uphill[i];
+    }
+    move_batch(j, first, n, moves, j->system->substeps ? swarm->predicted : swarm->points);
+}
+
+static void correct(const journey *j, size_t first, size_t n, double dt)
+{
+    for (int axis = 0; axis < j->system->problem->mesh.dim; axis++) {
+        double uphill[BATCH];
+        find_uphill(j, axis, n, j->swarm->predicted + first, uphill);
+        for (size_t i = 0; i < n; i++)
+            j->swarm->moves[first + i].x[axis] -= dt / 2 * uphill[i];
+    }
+    move_batch(j, first, n, j->swarm->moves + first, j->swarm->points);
+}
+
+static void draw(const journey *j, size_t step)
+{
+    const dk_particle_system *system = j->system;
+    const size_t count = normal_blocks(system) * NORMALS_PER_BLOCK;
+    double *normals = j->swarm->normals;
+    for (size_t k = 0; k < system->brownian_steps; k++)
+        dk_vector_unit_chosen()->precision[0]->normals(
+            system->problem->settings->ensemble.seed, system->stream, (uint32_t)(step * system->brownian_steps + k),
+            &(dk_cpu_tile){.rows = normals + k * count, .first_path = j->path * LANES}, normal_blocks(system));
+    for (size_t i = 0; i < count && system->brownian_steps > 1; i++)
+        normals[i] = (normals[i] + normals[count + i]) * M_SQRT1_2;
+}
+
+static bool advance(const journey *j, size_t step, double dt)
+{
+    const size_t count = j->system->start.count;
+    draw(j, step);
+    for (int stage = 0; stage < (j->system->substeps ? 2 : 1); stage++) {
+        if (!gather_sources(j, stage ? j->swarm->predicted : j->swarm->points))
+            return false;
+        for (size_t first = 0; first < count; first += BATCH) {
+            if (first % LONG_LOOP == 0 && !keeps_going(j))
+                return false;
+            (stage ? correct : predict)(j, first, DK_MIN(count - first, (size_t)BATCH), dt);
+        }
+    }
+    return true;
 }
 
 static void project_density(const dk_particle_system *system, const dk_swarm *swarm, double *u)
@@ -164,14 +255,18 @@ void dk_simulate_particles(const dk_particle_system *system, dk_swarm *swarm, ui
     for (size_t step = 0, field = 0;;) {
         for (size_t m = 0; m < settings->observable_count; m++)
             if (settings->observables[m].step == step)
-                output->values[m * output->stride] = average(system, swarm, &settings->observables[m].function, 0);
+                output->values[m * output->stride] =
+                    average(system, swarm->points, &settings->observables[m].function, 0);
         if (system->fields && field < settings->output.field_count && settings->output.field_steps[field] == step)
             project_density(system, swarm, output->fields + field++ * system->problem->space.dofs);
-        if (step == settings->time.steps ||
-            !output->keep_going(output->context, (double)step / (double)settings->time.steps))
+        if (step == settings->time.steps)
             return;
-        const size_t next = dk_particles_leap(settings) ? dk_next_event(settings, step) : step + 1;
-        advance(system, swarm, path, step, settings->time.dt * (double)(next - step));
+        const size_t next = dk_particles_leap(settings) ? dk_next_event(settings, step) : step + 1,
+                     parts = DK_MAX(system->substeps, 1);
+        const journey j = {system, swarm, path, output, (double)step / (double)settings->time.steps};
+        for (size_t part = 0; part < parts; part++)
+            if (!advance(&j, step * parts + part, settings->time.dt * (double)(next - step) / (double)parts))
+                return;
         step = next;
     }
 }

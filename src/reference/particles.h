@@ -1,8 +1,11 @@
-/* The particle system itself, by Euler-Maruyama. A step costs O(N) times the interaction's rank. */
+/* The particle system itself, by Euler-Maruyama or Heun's method. A step costs O(N) times the interaction's rank. */
 #pragma once
 
 #include "reference/navigator.h"
 #include "reference/placement.h"
+
+/* From here on, beyond any path that a run can ask for, are the paths that look ahead. */
+#define DK_PILOT_PATH (UINT64_C(1) << 39)
 
 /* Refuses more particles than can be simulated. */
 dkdg_status dk_check_simulable(dk_scope *scope, const dk_problem *problem);
@@ -16,6 +19,8 @@ typedef struct {
     double weight;           /* of one particle */
     uint32_t stream;
     bool fields;
+    size_t substeps;       /* of Heun's method, which is of second order, in each step; 0: one of Euler's */
+    size_t brownian_steps; /* 2 makes each sub-step's noise that of two sub-steps of half the length */
 } dk_particle_system;
 
 /* One thread's copy of the particles. */
@@ -23,16 +28,20 @@ typedef struct {
     dk_point *points;
     uint32_t *cells;
     double *normals, *coefficients;
+    /* For Heun's method: where Euler's step leads, and the move but for the force there. */
+    dk_point *predicted, *moves;
 } dk_swarm;
 
 dkdg_status dk_particle_system_create(dk_scope *scope, const dk_problem *problem, uint32_t stream, bool fields,
                                       dk_particle_system *system);
-/* The same system with a sixteenth of its particles, each heavier, and no fields: for a first look at the means. */
-dkdg_status dk_particle_system_thin(dk_scope *scope, const dk_particle_system *system, dk_particle_system *thin);
+/* The same system with `count` of its particles, each heavier, and no fields. */
+dkdg_status dk_particle_system_thin(dk_scope *scope, const dk_particle_system *system, size_t count,
+                                    dk_particle_system *thin);
+size_t dk_swarm_bytes(const dk_particle_system *system);
 dkdg_status dk_swarm_create(dk_scope *scope, const dk_particle_system *system, dk_swarm *swarm);
 
 /* Runs one path. `values` gets each observable, `stride` apart. `fields` gets [field time][dof]: the projection of the
- * empirical density onto the space. `keep_going` is asked after each step, with the share that is done. */
+ * empirical density onto the space. `keep_going` is asked often, with the share that is done. */
 typedef struct {
     double *values, *fields;
     size_t stride;

@@ -60,17 +60,19 @@ static void add_series(error_plot *p, size_t which)
     size_t points = 0;
     bool time_matters = false;
     for (const dk_node *c = first; c; c = dk_series_next(p->series, which, c)) {
-        const dk_error_point e = dk_error_point_of(c, p->moment, p->axis);
+        const dk_error_point e = dk_error_point_of(p->series, c, p->moment, p->axis);
         const double size = fabs(e.error), bar = isnan(e.uncertainty) ? 0 : Z95 * e.uncertainty;
-        if (!(size > 0) || isnan(e.x))
+        const bool fitted_point = e.clear && !e.on_floor;
+        if (!(size + bar > 0) || isnan(e.x))
             continue;
         if (!points++)
-            dk_text_add(&p->plot.data, "# x  |error|  95%% bar  clear of it  |error due to the time step|\n");
-        dk_text_add(&p->plot.data, "%.9g %.9g %.9g %d %.9g\n", e.x, size, bar, e.clear, fabs(e.time_error));
-        include(&p->all, e.x, e.clear ? size - bar : fmax(size, bar / 10), size + bar);
-        if (e.clear)
+            dk_text_add(&p->plot.data, "# x  |error|  95%% bar  fitted  |error due to the time step|\n");
+        dk_text_add(&p->plot.data, "%.9g %.9g %.9g %d %.9g\n", e.x, size, bar, fitted_point, fabs(e.time_error));
+        /* A bar that reaches zero ends at the foot of the plot, and so does a point far inside its bar. */
+        include(&p->all, e.x, size > bar ? fmax(size - bar, size / 10) : fmax(size, bar / 1000) / 1.5, size + bar);
+        if (fitted_point)
             include(&fitted, e.x, size, size);
-        p->any_unclear = p->any_unclear || !e.clear;
+        p->any_unclear = p->any_unclear || !fitted_point;
         p->any_bar = p->any_bar || bar > 0;
         time_matters = time_matters || (e.clear && fabs(e.time_error) > 0.1 * size);
     }
@@ -84,8 +86,8 @@ static void add_series(error_plot *p, size_t which)
         label = dk_format(p->scope, "%s%sorder %.2f", label, *label ? ": " : "", p->axis->sign * fit.slope);
     const size_t block = p->blocks++, marker = 6 + 2 * (which % 4);
     dk_text_add(&p->curves,
-                "%s  data index %zu using 1:2 with lines linewidth 2 linecolor '%s' title %s, \\\n"
-                "  data index %zu using 1:2:($2 > $3 ? $2 - $3 : $2 / 1e9):($2 + $3) with yerrorbars pointtype %zu "
+                "%s  data index %zu using 1:(shown($2)) with lines linewidth 2 linecolor '%s' title %s, \\\n"
+                "  data index %zu using 1:(shown($2)):(shown($2 - $3)):($2 + $3) with yerrorbars pointtype %zu "
                 "linecolor '%s' notitle, \\\n"
                 "  data index %zu using 1:($4 > 0 ? $2 : NaN) with points pointtype %zu linecolor '%s' notitle",
                 p->curves.length ? ", \\\n" : "", block, colour, dk_plot_string(p->scope, label), block, marker, colour,
@@ -105,8 +107,8 @@ static void set_log_axis(dk_text *script, char axis, double low, double high)
 {
     static const double dense[] = {1, 1.5, 2, 3, 5, 7}, sparse[] = {1, 2, 5};
     const double margin = pow(fmax(high / low, 2), 0.06), span = high / low;
-    dk_text_add(script, "set logscale %c\nset %crange [%.6g:%.6g]\nset format %c '%%g'\n", axis, axis, low / margin,
-                high * margin, axis);
+    dk_text_add(script, "set zero 0\nset logscale %c\nset %crange [%.6g:%.6g]\nset format %c '%%g'\n", axis, axis,
+                low / margin, high * margin, axis);
     if (span > 200)
         return;
     dk_text_add(script, "set %ctics (", axis);
@@ -146,8 +148,8 @@ static dkdg_status plot_moment(dk_scope *scope, dk_folder *folder, const dk_seri
         dk_text_add(&p.curves,
                     ", \\\n  NaN with lines dashtype 3 linewidth 1.5 linecolor 'black' title 'part due to Δt'");
     if (p.any_unclear)
-        dk_text_add(&p.curves,
-                    ", \\\n  NaN with points pointtype 6 linecolor 'black' title 'not resolved, not fitted'");
+        dk_text_add(&p.curves, ", \\\n  NaN with points pointtype 6 linecolor 'black' title 'not fitted'");
+    dk_text_add(script, "shown(y) = y > %.6g ? y : %.6g\n", p.all.low_y, p.all.low_y);
     dk_text_add(script, "data = '%s.dat'\nplot \\\n%s\n", p.plot.name, dk_text_string(&p.curves));
     return dk_plot_finish(scope, folder, &p.plot);
 }
@@ -155,7 +157,7 @@ static dkdg_status plot_moment(dk_scope *scope, dk_folder *folder, const dk_seri
 static bool all_have_references(const dk_node *moments)
 {
     DK_EACH (moment, moments)
-        if (!(fabs(dk_get_number(moment, "reference")) > 1e-12))
+        if (!(fabs(dk_get_number(moment, "reference")) > 3 * dk_get_number(moment, "reference_stderr")))
             return false;
     return true;
 }
@@ -167,7 +169,7 @@ static dkdg_status plot_ratios(dk_scope *scope, dk_folder *folder, const dk_node
                               "reverse\nset xtics rotate by -45 (");
     size_t k = 0;
     DK_EACH (moment, dk_moment_names(results))
-        dk_text_add(&plot.script, "%s %zu%s", dk_plot_string(scope, moment->key), k++, moment->next ? ", " : ")\n");
+        dk_text_add(&plot.script, "%s %zu%s", dk_plot_format(scope, moment->key), k++, moment->next ? ", " : ")\n");
     dk_text_add(&plot.script,
                 "set xrange [-0.5:%zu - 0.5]\nset offsets 0, 0, graph 0.05, graph 0.05\nplot 1 linecolor 'black' "
                 "dashtype 2 notitle",
@@ -220,4 +222,11 @@ dkdg_status dk_plot_errors(dk_scope *scope, dk_folder *folder, const dk_node *re
     return !series.axis.sign && moments && moments->count >= 4 && all_have_references(moments)
                ? plot_ratios(scope, folder, results)
                : DKDG_OK;
+}
+
+size_t dk_plot_count(const dk_settings *settings, size_t cases)
+{
+    const size_t errors =
+        cases > 1 ? 2 * DK_MIN(settings->moment_count, (size_t)MOST_PLOTS) : settings->moment_count >= 4;
+    return errors + (settings->output.field_count ? 1 + 2 * (size_t)settings->output.statistics : 0);
 }

@@ -2,15 +2,17 @@
 
 #include "report/fields.h"
 #include "report/gnuplot.h"
+#include "report/series.h"
 #include "report/table.h"
 
 #include <string.h>
 
-enum { MOST_CURVES = 7, MOST_IMAGE_CASES = 4 };
+enum { MOST_CURVES = 7, MOST_IMAGE_CASES = 4, MOST_SERIES = 4 };
 
 typedef struct {
     dk_scope *scope;
     const dk_node *cases;
+    dk_series series;
     const char *quantity, *title;
     const dk_node *frames; /* of the first case: the times that are plotted */
     bool profiles;
@@ -28,38 +30,53 @@ static double time_of(const dk_node *c, size_t frame)
     return dk_get_number(dk_at(dk_find(c, "fields.plotted"), frame), "time");
 }
 
-static const char *case_label(const field_plot *p, const dk_node *c)
+/* Of the parameters [first, last). The size of the ensemble says nothing about one path of it. */
+static const char *case_label(const field_plot *p, const dk_node *c, size_t first, size_t last)
 {
-    return dk_parameter_label(p->scope, dk_get(c, "parameters"), 0);
+    dk_node *shown = dk_node_create(p->scope, DK_MAP);
+    for (const dk_node *parameter = dk_at(dk_get(c, "parameters"), first); parameter && first++ < last;
+         parameter = parameter->next)
+        if (strcmp(parameter->key, "ensemble.paths") != 0 || strcmp(p->quantity, DK_FIRST_PATH) != 0)
+            dk_put_copy(shown, parameter->key, parameter);
+    return dk_parameter_label(p->scope, shown, 0);
 }
 
-static void profile_panel(const field_plot *p, size_t frame, dk_text *script)
+/* The curves of one series, which differ in the study's first entry. */
+static void profile_panel(const field_plot *p, size_t which, size_t frame, dk_text *script)
 {
     size_t curves = 0;
-    for (const dk_node *c = p->cases->first; c && curves < MOST_CURVES; c = c->next) {
+    for (const dk_node *c = NULL; (c = dk_series_next(&p->series, which, c)) && curves < MOST_CURVES;) {
         const dk_node *entry = entry_of(p, c, frame);
         if (!entry)
             continue;
+        const char *label = case_label(p, c, p->series.axis_keys, SIZE_MAX);
         if (!curves)
-            dk_text_add(script, "set title '%s at t = %g'\nplot ", p->title, time_of(c, frame));
+            dk_text_add(script, "set title %s\nplot ",
+                        dk_plot_string(p->scope, dk_format(p->scope, "%s at t = %g%s%s", p->title, time_of(c, frame),
+                                                           *label ? ", " : "", label)));
         dk_text_add(script, "%s\\\n  %s skip 1 using 1:%.0f with lines linewidth 1.5 linecolor '%s' title %s",
                     curves ? ", " : "", dk_plot_string(p->scope, dk_get_string(entry, "file")),
-                    dk_get_number(entry, "column"), dk_plot_colour(curves), dk_plot_string(p->scope, case_label(p, c)));
+                    dk_get_number(entry, "column"), dk_plot_colour(curves),
+                    dk_plot_string(p->scope, case_label(p, c, 0, p->series.axis_keys)));
         curves++;
     }
     dk_text_add(script, "\n");
 }
 
+/* A panel for each series and time. */
 static dkdg_status plot_profiles(const field_plot *p, dk_folder *folder, const char *name)
 {
-    const int count = (int)p->frames->count, columns = count > 1 ? 2 : 1, rows = (count + columns - 1) / columns;
+    const size_t frames = p->frames->count, series = DK_MIN(p->series.count, (size_t)MOST_SERIES);
+    const int count = (int)(frames * series), columns = count > 1 ? 2 : 1, rows = (count + columns - 1) / columns;
     dk_plot plot = dk_plot_begin(p->scope, name, columns > 1 ? 1200 : 900, rows > 1 ? 400 * rows : 520);
     dk_text_add(
         &plot.script,
         "set datafile separator ','\nset xlabel 'x'\nset autoscale xfix\nset key below\nset multiplot layout %d,%d\n",
         rows, columns);
-    for (size_t frame = 0; frame < p->frames->count; frame++)
-        profile_panel(p, frame, &plot.script);
+    for (size_t panel = 0; panel < frames * series; panel++)
+        profile_panel(p, panel % series, panel / series, &plot.script);
+    if (series < p->series.count)
+        dk_tell(p->scope, DKDG_NOTE, "only the first %d series have their densities plotted", MOST_SERIES);
     dk_text_add(&plot.script, "unset multiplot\n");
     return dk_plot_finish(p->scope, folder, &plot);
 }
@@ -75,14 +92,14 @@ static void image_panel(const field_plot *p, const dk_node *c, size_t frame, dk_
     }
     const double margin = high - low > 1e-9 * fabs(high) ? 0 : 1e-3 * fabs(high) + 1e-300,
                  pixel = dk_get_number(grid, "pixel");
-    const char *label = case_label(p, c);
+    const char *label = case_label(p, c, 0, SIZE_MAX);
     dk_text_add(
         script, "set title %s\nset cbrange [%.12g:%.12g]\n",
         dk_plot_string(p->scope, dk_format(p->scope, "%s%st = %g", label, *label ? ", " : "", time_of(c, frame))),
         low - margin, high + margin);
     dk_text_add(
         script,
-        "plot %s binary array=(%.0f,%.0f) format='%%float32' dx=%.9g dy=%.9g origin=(%.9g,%.9g) with image notitle\n",
+        "plot %s binary array=(%.0f,%.0f) format='%%float32' dx=%.9g dy=%.9g origin=(%.17g,%.17g) with image notitle\n",
         dk_plot_string(p->scope, dk_get_string(entry, "file")), dk_get_number(grid, "columns"),
         dk_get_number(grid, "rows"), pixel, pixel, dk_get_number(grid, "x"), dk_get_number(grid, "y"));
 }
@@ -127,7 +144,7 @@ dkdg_status dk_plot_fields(dk_scope *scope, dk_folder *folder, const dk_node *re
             const dk_node *frames = dk_find(c, "fields.plotted"), *entry = dk_get(dk_at(frames, 0), kinds[k].quantity);
             if (!entry)
                 continue;
-            const field_plot p = {scope,          cases,  kinds[k].quantity,
+            const field_plot p = {scope,          cases,  dk_series_of(results),          kinds[k].quantity,
                                   kinds[k].title, frames, dk_get(entry, "column") != NULL};
             DK_TRY((p.profiles ? plot_profiles : plot_images)(&p, folder, kinds[k].file));
             break;

@@ -36,7 +36,7 @@ static dkdg_status add_density(frame *f, const char *name, double *u)
             own[i] = values[i] / space->root_volume[cell];
     }
     f->fields[f->count++] = (dk_nodal_field){name, u};
-    return DKDG_OK;
+    return dk_poll(f->scope);
 }
 
 static dkdg_status gather(frame *f)
@@ -74,10 +74,12 @@ static dkdg_status write_csv(const frame *f)
         dk_text_add(&out, ",%s", f->fields[k].name);
     for (size_t cell = 0; cell < mesh->cells; cell++)
         for (size_t i = 0; i < n; i++) {
+            DK_TRY(dk_poll(f->scope));
             const dk_point *ends = dk_cell_vertices(mesh, cell);
             const size_t node = ends[0].x[0] < ends[1].x[0] ? i : n - 1 - i;
             const double t = f->space->nodes[node].x[0];
-            dk_text_add(&out, "\n%s", dk_number_text((1 - t) * ends[0].x[0] + t * ends[1].x[0]).text);
+            dk_text_add(&out, "\n%s",
+                        dk_number_text(mesh->origin.x[0] + ((1 - t) * ends[0].x[0] + t * ends[1].x[0])).text);
             for (size_t k = 0; k < f->count; k++)
                 dk_text_add(&out, ",%s", dk_number_text(f->fields[k].values[cell * n + node]).text);
         }
@@ -138,7 +140,7 @@ static void describe_image(const dk_mesh *mesh, dk_node *description)
     dk_put_number(image, "rows", (double)raster.rows);
     dk_put_number(image, "pixel", raster.pixel);
     for (int axis = 0; axis < mesh->dim; axis++)
-        dk_put_number(image, (const char[]){"xyz"[axis], '\0'}, raster.first.x[axis]);
+        dk_put_number(image, (const char[]){"xyz"[axis], '\0'}, mesh->origin.x[axis] + raster.first.x[axis]);
 }
 
 dkdg_status dk_write_fields(dk_scope *scope, dk_folder *folder, const dk_field_source *source, dk_node *description)
@@ -165,7 +167,7 @@ dkdg_status dk_write_fields(dk_scope *scope, dk_folder *folder, const dk_field_s
             DK_TRY(prepare_plots(&f, time, plotted));
         dk_text_add(&series, "<DataSet timestep=\"%.15g\" file=\"fields-%zu.vtu\"/>\n", time, index);
         dk_scope_close(work);
-        DK_TRY(dk_progress(scope, 1, -1));
+        DK_TRY(dk_progress(scope, (double)(index + 1) / (double)settings->output.field_count, -1));
     }
     dk_text_add(&series, "</Collection>\n</VTKFile>\n");
     if (source->problem->mesh.dim > 1)
@@ -177,4 +179,16 @@ dkdg_status dk_write_fields(dk_scope *scope, dk_folder *folder, const dk_field_s
                 "are written as they are",
                 source->case_index, unmended);
     return dk_folder_write(scope, folder, series_name, &series);
+}
+
+dk_field_cost dk_field_cost_of(const dk_settings *settings, int dim, double dofs)
+{
+    /* For each node: a value in base 64, a value as text, and its place and number in base 64. Text grows by quarters.
+     */
+    const double encoded = 8 * 4.0 / 3, text = dim == 1 ? 20 : 0, geometry = 48, growth = 1.25;
+    const double fields =
+        (double)DK_MIN(settings->output.field_paths, settings->ensemble.paths) + 2 * settings->output.statistics;
+    const double times = (double)settings->output.field_count, files = dofs * (geometry + fields * (encoded + text));
+    return (dk_field_cost){times > 0 ? dofs * (geometry + 8 * fields) + growth * files : 0,
+                           times * (files + 8 * dofs * fields)};
 }

@@ -17,3 +17,10 @@ typedef struct {
 
 /* Describes what it wrote in `description`. */
 dkdg_status dk_write_fields(dk_scope *scope, dk_folder *folder, const dk_field_source *source, dk_node *description);
+
+/* Bytes that writing a case's fields holds at once, and leaves on the disk. */
+typedef struct {
+    double memory, disk;
+} dk_field_cost;
+
+dk_field_cost dk_field_cost_of(const dk_settings *settings, int dim, double dofs);

@@ -3,9 +3,11 @@
 #include <ctype.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <signal.h>
 #include <spawn.h>
 #include <string.h>
 #include <sys/wait.h>
+#include <time.h>
 #include <unistd.h>
 
 const char *dk_plot_colour(size_t index)
@@ -28,6 +30,14 @@ const char *dk_plot_string(dk_scope *scope, const char *text)
     }
     dk_text_add(&out, "'");
     return dk_text_string(&out);
+}
+
+const char *dk_plot_format(dk_scope *scope, const char *text)
+{
+    dk_text doubled = {.scope = scope};
+    for (text = dk_plot_string(scope, text); *text; text++)
+        dk_text_add(&doubled, *text == '%' ? "%%%c" : "%c", *text);
+    return dk_text_string(&doubled);
 }
 
 const char *dk_file_slug(dk_scope *scope, const char *text)
@@ -55,25 +65,59 @@ dk_plot dk_plot_begin(dk_scope *scope, const char *name, int width, int height)
     return plot;
 }
 
-/* Returns gnuplot's exit status, or -1 if it cannot be started. */
-static int run_gnuplot(const char *folder, const char *setting, const char *script)
+enum { NOT_FOUND = 127 };
+
+/* `status` gets gnuplot's exit status. A shell enters the folder, since older C libraries cannot spawn into one; it is
+ * given the names as arguments, which it does not interpret. */
+static dkdg_status run_gnuplot(dk_scope *scope, const char *folder, const char *setting, const char *script,
+                               int *status)
 {
-    char *const arguments[] = {"gnuplot", "-d", "-e", (char *)setting, (char *)script, NULL};
+    const char *place = *folder == '/' ? folder : dk_format(scope, "./%s", folder);
+    char *const arguments[] = {
+        "sh",           "-c", "cd -P \"$0\" && exec gnuplot -d -e \"$1\" \"$2\"", (char *)place, (char *)setting,
+        (char *)script, NULL};
     posix_spawn_file_actions_t actions;
     pid_t child = 0;
-    if (posix_spawn_file_actions_init(&actions) != 0)
-        return -1;
-    bool failed = posix_spawn_file_actions_addchdir_np(&actions, folder);
+    *status = NOT_FOUND;
+    if (dk_scope_status(scope) != DKDG_OK || posix_spawn_file_actions_init(&actions) != 0)
+        return dk_scope_status(scope);
+    bool failed = false;
     for (int stream = 0; stream < 3; stream++)
         failed = failed || posix_spawn_file_actions_addopen(&actions, stream, "/dev/null", O_RDWR, 0);
-    failed = failed || posix_spawnp(&child, "gnuplot", &actions, NULL, arguments, environ);
+    failed = failed || posix_spawn(&child, "/bin/sh", &actions, NULL, arguments, environ);
     posix_spawn_file_actions_destroy(&actions);
     if (failed)
-        return -1;
-    int status = 0;
-    while (waitpid(child, &status, 0) < 0 && errno == EINTR)
-        continue;
-    return WIFEXITED(status) ? WEXITSTATUS(status) : 1;
+        return DKDG_OK;
+    int ending = 0;
+    dkdg_status polled = DKDG_OK;
+    for (pid_t ended; (ended = waitpid(child, &ending, WNOHANG)) == 0 || (ended < 0 && errno == EINTR);) {
+        if (polled == DKDG_OK && (polled = dk_poll(scope)) != DKDG_OK)
+            kill(child, SIGKILL);
+        nanosleep(&(struct timespec){.tv_nsec = 1000000}, NULL);
+    }
+    *status = WIFEXITED(ending) ? WEXITSTATUS(ending) : 1;
+    /* Ctrl-C reaches gnuplot too. */
+    return polled == DKDG_OK && *status ? dk_progress(scope, 0, -1) : polled;
+}
+
+/* gnuplot escapes < and & in text, but not the > of ]]>, which XML forbids there. */
+static dkdg_status mend_svg(dk_scope *scope, dk_folder *folder, const char *name)
+{
+    DK_SCOPE(work, scope);
+    dk_text svg, mended = {.scope = work};
+    DK_TRY(dk_read_file(work, dk_folder_path(work, folder, name), SIZE_MAX, &svg));
+    const char *rest = dk_text_string(&svg);
+    for (const char *end; (end = strstr(rest, "]]>")); rest = end + strlen("]]>")) {
+        dk_text_bytes(&mended, rest, (size_t)(end - rest));
+        dk_text_add(&mended, "%s",
+                    memmem(rest, (size_t)(end - rest), "<![CDATA[", strlen("<![CDATA[")) ? "]]>" : "]]&gt;");
+    }
+    if (mended.length) {
+        dk_text_add(&mended, "%s", rest);
+        DK_TRY(dk_folder_write(work, folder, name, &mended));
+    }
+    dk_scope_close(work);
+    return DKDG_OK;
 }
 
 dkdg_status dk_plot_finish(dk_scope *scope, dk_folder *folder, const dk_plot *plot)
@@ -93,16 +137,21 @@ dkdg_status dk_plot_finish(dk_scope *scope, dk_folder *folder, const dk_plot *pl
         DK_TRY(dk_folder_write(scope, folder, names[DATA], &plot->data));
     for (int k = SVG; k < FILES; k++) {
         DK_TRY(dk_folder_claim(scope, folder, names[k]));
-        const int status = run_gnuplot(folder->path, k == SVG ? "format='svg'" : "format='png'", names[SCRIPT]);
-        if (status < 0)
+        int status;
+        const dkdg_status ran =
+            run_gnuplot(scope, folder->path, k == SVG ? "format='svg'" : "format='png'", names[SCRIPT], &status);
+        if (status != 0)
+            unlink(dk_folder_path(scope, folder, names[k]));
+        DK_TRY(ran);
+        if (status == NOT_FOUND)
             dk_tell(scope, DKDG_WARNING,
                     "gnuplot is not installed, so nothing was drawn; the plots' data and scripts (*.gp) are in %s",
                     folder->path);
         else if (status > 0)
             dk_tell(scope, DKDG_WARNING, "gnuplot could not draw %s; run it on %s to see why", names[k],
                     dk_folder_path(scope, folder, names[SCRIPT]));
-        if (status != 0)
-            unlink(dk_folder_path(scope, folder, names[k]));
+        else if (k == SVG && dk_exists(dk_folder_path(scope, folder, names[k])))
+            DK_TRY(mend_svg(scope, folder, names[k]));
     }
     return dk_scope_status(scope);
 }

@@ -14,6 +14,8 @@ dkdg_status dk_plot_finish(dk_scope *scope, dk_folder *folder, const dk_plot *pl
 
 /* Any text, as a gnuplot string that can do nothing but be shown. */
 const char *dk_plot_string(dk_scope *scope, const char *text);
+/* The same where gnuplot takes it for a format, as in a tic's label. */
+const char *dk_plot_format(dk_scope *scope, const char *text);
 /* The letters and digits of any text, for a file name. */
 const char *dk_file_slug(dk_scope *scope, const char *text);
 const char *dk_plot_colour(size_t index);

@@ -1,6 +1,7 @@
 #include "report/series.h"
 
 #include <math.h>
+#include <string.h>
 
 const dk_axis dk_dofs_axis = {"dofs", "degrees of freedom", "dofs", false, -1};
 
@@ -27,6 +28,8 @@ dk_series dk_series_of(const dk_node *results)
             series.length = entry->first->count;
             series.axis_keys = entry->count;
             series.axis = axis_of(entry);
+            series.varies_step = dk_get(entry, "time.steps") || dk_get(entry, "time.dt") || dk_get(entry, "time");
+            series.varies_mesh = !strcmp(series.axis.name, "h") || dk_get(entry, "space.degree");
         } else {
             series.count *= entry->first->count;
         }
@@ -44,7 +47,8 @@ const dk_node *dk_series_next(const dk_series *series, size_t which, const dk_no
     return NULL;
 }
 
-dk_error_point dk_error_point_of(const dk_node *one_case, const char *moment, const dk_axis *axis)
+dk_error_point dk_error_point_of(const dk_series *series, const dk_node *one_case, const char *moment,
+                                 const dk_axis *axis)
 {
     const dk_node *m = dk_get(dk_get(one_case, "moments"), moment);
     dk_error_point point = {.x =
@@ -53,7 +57,12 @@ dk_error_point dk_error_point_of(const dk_node *one_case, const char *moment, co
                             .time_error = dk_get_number(m, "time_error"),
                             .uncertainty = hypot(dk_get_number(m, "stderr"), dk_get_number(m, "reference_stderr"))};
     /* Three standard errors; or, for exact values, the rounding of a long sweep and of the reference. */
-    point.clear = fabs(point.error) > 3 * point.uncertainty + 1e-11 * fabs(dk_get_number(m, "value")) + 1e-14;
+    point.clear = fabs(point.error) > 3 * point.uncertainty + 1e-11 * fabs(dk_get_number(m, "value"));
+    /* A floor of a quarter of the error moves a slope between neighbouring meshes by about a half. */
+    const double fixed = !series->varies_step   ? point.time_error
+                         : !series->varies_mesh ? point.error - point.time_error
+                                                : 0;
+    point.on_floor = point.clear && axis->sign && fabs(fixed) > 0.25 * fabs(point.error) + 3 * point.uncertainty;
     return point;
 }
 
@@ -65,8 +74,9 @@ dk_fit dk_fit_series(const dk_series *series, size_t which, const char *moment, 
     double xx = 0, xy = 0, yy = 0, sampling = 0;
     for (int pass = 0; pass < 2; pass++)
         for (const dk_node *c = NULL; (c = dk_series_next(series, which, c));) {
-            const dk_error_point p = dk_error_point_of(c, moment, axis);
-            if (!p.clear || !(p.x > 0))
+            const dk_error_point p = dk_error_point_of(series, c, moment, axis);
+            fit.on_floor += pass == 0 && p.on_floor;
+            if (!p.clear || p.on_floor || !(p.x > 0))
                 continue;
             const double x = log(p.x) - fit.centre_x, y = log(fabs(p.error)) - fit.centre_y;
             if (pass == 0) {
@@ -112,5 +122,6 @@ void dk_add_orders(dk_node *results)
             dk_put_number(order, "order", series.axis.sign * fit.slope);
             dk_put_number(order, "stderr", fit.uncertainty);
             dk_put_number(order, "points", (double)fit.points);
+            dk_put_number(order, "points_on_floor", (double)fit.on_floor);
         }
 }

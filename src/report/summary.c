@@ -14,60 +14,57 @@ static void parameter_cells(dk_table *table, const dk_node *parameters, bool hea
     }
 }
 
-static double nonzero(double value)
+/* An error that is too small to show in the digits of its value, or in their difference from another's, is left blank.
+ */
+static double error_of(const dk_node *entry, const char *key, const char *value)
 {
-    return value == 0 ? NAN : value;
+    const double error = dk_get_number(entry, key), difference = fabs(dk_get_number(entry, "error"));
+    return error > fmin(1e-9 * fabs(dk_get_number(entry, value)), 0.01 * difference) ? error : NAN;
+}
+
+typedef void (*row_writer)(dk_table *table, const dk_node *c, const dk_node *entry, bool study);
+
+static void mean_row(dk_table *table, const dk_node *c, const dk_node *mean, bool study)
+{
+    (void)c, (void)study;
+    dk_number_cell(table, 'g', 8, dk_get_number(mean, "value"));
+    dk_number_cell(table, 'e', 2, dk_get_number(mean, "stderr") > 0 ? dk_get_number(mean, "stderr") : NAN);
 }
 
 static void moment_row(dk_table *table, const dk_node *c, const dk_node *moment, bool study)
 {
-    dk_cell(table, "%s", moment->key);
-    parameter_cells(table, dk_get(c, "parameters"), false);
     dk_number_cell(table, 'g', 4, study ? dk_get_number(c, "h") : NAN);
     dk_number_cell(table, 'g', 12, study ? dk_get_number(c, "dofs") : NAN);
     dk_number_cell(table, 'g', 8, dk_get_number(moment, "value"));
-    dk_number_cell(table, 'e', 2, nonzero(dk_get_number(moment, "stderr")));
+    dk_number_cell(table, 'e', 2, error_of(moment, "stderr", "value"));
     dk_number_cell(table, 'g', 8, dk_get_number(moment, "reference"));
-    dk_number_cell(table, 'e', 2, nonzero(dk_get_number(moment, "reference_stderr")));
+    dk_number_cell(table, 'e', 2, error_of(moment, "reference_stderr", "reference"));
     dk_number_cell(table, 'e', 3, dk_get_number(moment, "error"));
     dk_number_cell(table, 'e', 2, dk_get_number(moment, "time_error"));
     dk_number_cell(table, 'e', 2, dk_get_number(moment, "variance_reduction"));
 }
 
-static void write_moments(dk_text *out, const dk_node *cases)
+/* A row for each entry of the cases' `list`, with the cases of one entry together. */
+static void write_table(dk_text *out, const dk_node *cases, const char *list, size_t columns,
+                        const char *const *headings, row_writer write_row)
 {
-    static const char *const headings[] = {"h",          "dofs",  "value",     "stderr",      "reference",
-                                           "its stderr", "error", "due to dt", "variance cut"};
     dk_table table = {.scope = out->scope};
-    dk_cell(&table, "moment");
+    dk_cell(&table, "%s", headings[0]);
     parameter_cells(&table, dk_get(cases->first, "parameters"), true);
-    for (size_t i = 0; i < DK_COUNT(headings); i++)
-        dk_cell(&table, "%s", headings[i]);
-    dk_end_headings(&table);
+    dk_set_headings(&table, columns - 1, headings + 1);
     size_t most = 0;
     DK_EACH (c, cases)
-        most = DK_MAX(most, dk_get(c, "moments") ? dk_get(c, "moments")->count : 0);
+        most = DK_MAX(most, dk_get(c, list) ? dk_get(c, list)->count : 0);
     for (size_t k = 0; k < most; k++)
-        DK_EACH (c, cases)
-            if (dk_at(dk_get(c, "moments"), k))
-                moment_row(&table, c, dk_at(dk_get(c, "moments"), k), cases->count > 1);
-    dk_table_print(&table, out);
-}
-
-static void write_means(dk_text *out, const dk_node *c)
-{
-    dk_table table = {.scope = out->scope};
-    dk_cell(&table, "observable");
-    dk_cell(&table, "mean");
-    dk_cell(&table, "stderr");
-    dk_end_headings(&table);
-    DK_EACH (mean, dk_get(c, "means")) {
-        dk_cell(&table, "%s", mean->key);
-        dk_number_cell(&table, 'g', 8, dk_get_number(mean, "value"));
-        dk_number_cell(&table, 'e', 2, nonzero(dk_get_number(mean, "stderr")));
-    }
-    if (table.count > table.columns)
-        dk_text_add(out, "\n");
+        DK_EACH (c, cases) {
+            const dk_node *entry = dk_at(dk_get(c, list), k);
+            if (!entry)
+                continue;
+            dk_cell(&table, "%s", entry->key);
+            parameter_cells(&table, dk_get(c, "parameters"), false);
+            write_row(&table, c, entry, cases->count > 1);
+        }
+    dk_text_add(out, "%s", out->length && most ? "\n" : "");
     dk_table_print(&table, out);
 }
 
@@ -81,11 +78,16 @@ static void write_orders(dk_text *out, const dk_node *results)
                    *axis = dk_get_string(order, "against");
         dk_text_add(out, "%sorder of %s in %s%s%s%s: ", order == orders->first ? "\n" : "",
                     dk_get_string(order, "moment"), strcmp(axis, "N") ? "" : "1/", axis, *label ? ", " : "", label);
-        if (isnan(dk_get_number(order, "order")))
-            dk_text_add(out, "none (fewer than two errors stand clear of their uncertainty)\n");
-        else
-            dk_text_add(out, "%.2f ± %.2f, from %.0f points\n", dk_get_number(order, "order"),
+        const double floored = dk_get_number(order, "points_on_floor");
+        if (!isnan(dk_get_number(order, "order")))
+            dk_text_add(out, "%.2f ± %.2f, from %.0f points", dk_get_number(order, "order"),
                         dk_get_number(order, "stderr"), dk_get_number(order, "points"));
+        else
+            dk_text_add(out, "none%s", floored > 0 ? "" : " (fewer than two errors stand clear of their uncertainty)");
+        if (floored > 0)
+            dk_text_add(out, " (%.0f left out, whose error is %s)", floored,
+                        strcmp(axis, "dt") ? "much due to the time step" : "much due to the mesh");
+        dk_text_add(out, "\n");
     }
 }
 
@@ -120,9 +122,11 @@ void dk_write_summary(dk_text *out, const dk_node *results)
 {
     const dk_node *cases = dk_get(results, "cases"), *shard = dk_get(results, "shard");
     if (cases && cases->first) {
-        write_moments(out, cases);
-        if (cases->count == 1)
-            write_means(out, cases->first);
+        static const char *const of_moments[] = {"moment",    "h",          "dofs",  "value",     "stderr",
+                                                 "reference", "its stderr", "error", "due to dt", "variance cut"},
+                                 *const of_means[] = {"observable", "mean", "stderr"};
+        write_table(out, cases, "moments", DK_COUNT(of_moments), of_moments, moment_row);
+        write_table(out, cases, "means", DK_COUNT(of_means), of_means, mean_row);
         write_orders(out, results);
         write_totals(out, cases);
     }
@@ -131,55 +135,4 @@ void dk_write_summary(dk_text *out, const dk_node *results)
                     dk_get_number(shard, "count"));
     else if (dk_get_number(results, "complete") == 0)
         dk_text_add(out, "These results are partial.\n");
-}
-
-/* Text is quoted where it must be, and text that a spreadsheet would run as a formula gets an apostrophe. */
-static void csv_text(dk_text *out, const char *text)
-{
-    const bool formula = *text && strchr("=+-@\t\r", *text), quoted = formula || text[strcspn(text, ",\"\r\n")];
-    dk_text_add(out, "%s%s", quoted ? "\"" : "", formula ? "'" : "");
-    for (; *text; text++)
-        dk_text_add(out, *text == '"' ? "\"%c" : "%c", *text);
-    dk_text_add(out, "%s", quoted ? "\"" : "");
-}
-
-static void csv_value(dk_text *out, const dk_node *value)
-{
-    dk_text_add(out, ",");
-    if (value && value->kind == DK_NUMBER)
-        dk_text_add(out, "%s", value->text);
-    else if (value && value->kind != DK_NULL)
-        csv_text(out, dk_node_label(out->scope, value));
-}
-
-void dk_write_moments_csv(dk_text *out, const dk_node *results)
-{
-    static const char *const of_case[] = {"cells", "dofs", "h", "dt", "paths"};
-    static const char *const of_moment[] = {"value", "stderr",     "reference",         "reference_stderr",
-                                            "error", "time_error", "variance_reduction"};
-    const dk_node *cases = dk_get(results, "cases");
-    dk_text_add(out, "case");
-    DK_EACH (p, dk_get(dk_at(cases, 0), "parameters")) {
-        dk_text_add(out, ",");
-        csv_text(out, p->key);
-    }
-    for (size_t i = 0; i < DK_COUNT(of_case); i++)
-        dk_text_add(out, ",%s", of_case[i]);
-    dk_text_add(out, ",moment");
-    for (size_t i = 0; i < DK_COUNT(of_moment); i++)
-        dk_text_add(out, ",%s", of_moment[i]);
-    dk_text_add(out, "\n");
-    DK_EACH (c, cases)
-        DK_EACH (moment, dk_get(c, "moments")) {
-            dk_text_add(out, "%.0f", dk_get_number(c, "index"));
-            DK_EACH (p, dk_get(c, "parameters"))
-                csv_value(out, p);
-            for (size_t i = 0; i < DK_COUNT(of_case); i++)
-                csv_value(out, dk_get(c, of_case[i]));
-            dk_text_add(out, ",");
-            csv_text(out, moment->key);
-            for (size_t i = 0; i < DK_COUNT(of_moment); i++)
-                csv_value(out, dk_get(moment, of_moment[i]));
-            dk_text_add(out, "\n");
-        }
 }

@@ -1,5 +1,7 @@
 #include "report/table.h"
 
+#include "base/utf8.h"
+
 #include <math.h>
 #include <string.h>
 
@@ -28,8 +30,10 @@ void dk_number_cell(dk_table *table, char style, int digits, double value)
         dk_cell(table, style == 'e' && value != 0 ? "%.*e" : "%.*g", digits - (style == 'e'), value);
 }
 
-void dk_end_headings(dk_table *table)
+void dk_set_headings(dk_table *table, size_t count, const char *const *headings)
 {
+    for (size_t i = 0; i < count; i++)
+        dk_cell(table, "%s", headings[i]);
     table->columns = table->count;
 }
 
@@ -66,7 +70,7 @@ const char *dk_short_label(dk_scope *scope, const dk_node *value)
     if (value && value->kind == DK_NUMBER)
         return dk_format(scope, "%.6g", value->number);
     const char *label = dk_node_label(scope, value), *slash = strrchr(label, '/');
-    return label[0] == '/' ? slash + 1 : label;
+    return dk_valid_utf8(scope, label[0] == '/' ? slash + 1 : label);
 }
 
 const char *dk_parameter_label(dk_scope *scope, const dk_node *parameters, size_t first)

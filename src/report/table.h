@@ -12,7 +12,9 @@ typedef struct {
 void dk_cell(dk_table *table, const char *format, ...) DK_PRINTF(2);
 /* Empty for NaN. `style` is 'g' or 'e'. */
 void dk_number_cell(dk_table *table, char style, int digits, double value);
-void dk_end_headings(dk_table *table);
+
+/* Adds the last headings, and ends them. */
+void dk_set_headings(dk_table *table, size_t count, const char *const *headings);
 void dk_table_print(const dk_table *table, dk_text *out);
 
 /* A study's value in a few characters, and "key = value, ..." for those of a case from number `first` on. */

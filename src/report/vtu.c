@@ -107,7 +107,7 @@ dkdg_status dk_write_vtu(dk_text *out, const dk_space *space, size_t count, cons
     for (size_t cell = 0; cell < cells; cell++) {
         const dk_cell_map map = dk_map_cell(space->mesh, cell);
         for (size_t i = 0; i < n; i++) {
-            points[cell * n + i] = dk_to_physical(&map, space->nodes[i]);
+            points[cell * n + i] = dk_point_add(space->mesh->origin, 1, dk_to_physical(&map, space->nodes[i]));
             connectivity[cell * n + i] = (int64_t)(cell * n) + permutation[is_mirrored(&map)][i];
         }
         offsets[cell] = (int64_t)((cell + 1) * n);
@@ -125,8 +125,10 @@ dkdg_status dk_write_vtu(dk_text *out, const dk_space *space, size_t count, cons
     write_array(out, "Int64", "offsets", 1, offsets, cells * sizeof *offsets);
     write_array(out, "UInt8", "types", 1, types, cells);
     dk_text_add(out, "</Cells>\n<PointData Scalars=\"%s\">\n", fields[0].name);
-    for (size_t k = 0; k < count; k++)
+    for (size_t k = 0; k < count; k++) {
         write_array(out, "Float64", fields[k].name, 1, fields[k].values, space->dofs * sizeof(double));
+        DK_TRY(dk_poll(work));
+    }
     dk_text_add(out, "</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n");
     dk_scope_close(work);
     return dk_scope_status(out->scope);

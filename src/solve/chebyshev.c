@@ -25,6 +25,7 @@ dkdg_status dk_chebyshev_survey(dk_scope *scope, const dk_matrix *k, dk_chebyshe
         for (size_t i = 0; i < n * n; i++)
             inverse[i] = (block[i] + block[i % n * n + i / n]) / 2;
         dk_invert(n, inverse);
+        DK_TRY(dk_poll_round(scope, row));
     }
     /* The lower end settles after a few times the root of the condition number. */
     for (size_t steps = 25; steps <= DK_MAX_LANCZOS_STEPS; steps *= 2) {
@@ -86,8 +87,7 @@ static dkdg_status count_iterations(dk_scope *scope, dk_chebyshev *c, double *ro
         /* Rounding, magnified by the condition number, sets a floor. */
         if (error < fmax(goal, 4e-16 * c->highest / c->lowest) * size)
             c->iterations = k;
-        if (k % 16 == 0)
-            DK_TRY(dk_progress(scope, 0, -1));
+        DK_TRY(dk_poll(scope));
     }
     return DKDG_OK;
 }

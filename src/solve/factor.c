@@ -154,8 +154,7 @@ dkdg_status dk_factor_build(dk_scope *scope, const dk_matrix *k, bool carry, dou
             dk_scope_close(home);
             return DKDG_OK;
         }
-        if (e.strip % 4096 == 4095)
-            DK_TRY(dk_progress(scope, 0, -1));
+        DK_TRY(dk_poll(scope));
     }
     *factor = (dk_factor){dk_strips_view(&e.lower), dk_strips_view(&e.upper), carry};
     dk_scope_close(work);
@@ -167,10 +166,12 @@ static dkdg_status thin_strips(dk_scope *scope, const dk_strips *full, size_t al
 {
     dk_strip_builder builder;
     DK_TRY(dk_strips_begin(scope, full->height, full->strips, &builder));
-    for (size_t strip = 0; strip < full->strips; strip++, dk_strips_next(&builder))
+    for (size_t strip = 0; strip < full->strips; strip++, dk_strips_next(&builder)) {
+        DK_TRY(dk_poll_round(scope, strip));
         for (size_t e = full->start[strip]; e < full->start[strip + 1]; e++)
             DK_TRY(dk_strips_add(&builder, full->column[e], (const double *)full->value + e * (size_t)full->height,
                                  e < full->start[strip] + always ? -1 : negligible));
+    }
     *thin = dk_strips_view(&builder);
     return DKDG_OK;
 }
@@ -206,6 +207,7 @@ dkdg_status dk_factor_conserve(dk_scope *scope, dk_factor *factor, const double 
         for (size_t e = lower->start[strip]; e < lower->start[strip + 1]; e++)
             c[lower->column[e]] -= long_dot(h, (const double *)lower->value + e * h, c + strip * h);
     for (size_t strip = 0; strip < upper->strips; strip++) {
+        DK_TRY(dk_poll_round(scope, strip));
         const long double *weights = a + strip * h;
         double *diagonal = (double *)upper->value + upper->start[strip] * h;
         long double square = 0;

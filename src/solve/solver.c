@@ -93,6 +93,7 @@ static dkdg_status build_dense(dk_scope *scope, const dk_system *system, dk_solv
         for (size_t i = 0; i < n; i++)
             x[i] = i == j;
         dk_schedule_run(schedule.passes, schedule.count, x);
+        DK_TRY(dk_poll(scope));
         for (size_t strip = 0; strip < n / h; strip++) {
             start[strip + 1] = (strip + 1) * n;
             column[strip * n + j] = (uint32_t)j;

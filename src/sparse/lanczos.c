@@ -59,6 +59,7 @@ dkdg_status dk_spectrum(dk_scope *scope, const dk_matrix *a, const dk_matrix *pr
         dk_axpy(n, -t.diagonal[t.size], r, next);
         previous = r;
         r = next;
+        DK_TRY(dk_poll(scope));
     }
     *lowest = t.size ? eigenvalue(&t, 0) : NAN;
     *highest = t.size ? eigenvalue(&t, t.size - 1) : NAN;

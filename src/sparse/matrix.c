@@ -4,29 +4,36 @@
 
 #include <stdlib.h>
 
-static int compare_positions(const void *a, const void *b)
+static int compare_columns(const void *a, const void *b)
 {
-    const dk_position *x = a, *y = b;
-    return x->row != y->row ? (x->row > y->row) - (x->row < y->row) : (x->column > y->column) - (x->column < y->column);
+    return (*(const uint32_t *)a > *(const uint32_t *)b) - (*(const uint32_t *)a < *(const uint32_t *)b);
 }
 
-dkdg_status dk_matrix_create(dk_scope *scope, size_t count, dk_position *positions, dk_matrix *matrix)
+dkdg_status dk_matrix_create(dk_scope *scope, size_t count, const dk_position *positions, dk_matrix *matrix)
 {
-    if (count)
-        qsort(positions, count, sizeof *positions, compare_positions);
-    size_t blocks = 0;
-    for (size_t i = 0; i < count; i++)
-        if (!blocks || compare_positions(&positions[i], &positions[blocks - 1]))
-            positions[blocks++] = positions[i];
+    DK_SCOPE(work, scope);
+    size_t *start, blocks = 0;
+    uint32_t *columns;
+    DK_NEW(work, start, matrix->block_rows + 2);
+    DK_NEW(work, columns, count);
     DK_NEW(scope, matrix->start, matrix->block_rows + 1);
-    DK_NEW(scope, matrix->column, blocks);
-    DK_NEW(scope, matrix->value, blocks * matrix->height * matrix->width);
-    for (size_t k = 0; k < blocks; k++) {
-        matrix->start[positions[k].row + 1]++;
-        matrix->column[k] = positions[k].column;
-    }
+    for (size_t i = 0; i < count; i++)
+        start[positions[i].row + 2]++;
     for (size_t row = 0; row < matrix->block_rows; row++)
-        matrix->start[row + 1] += matrix->start[row];
+        start[row + 2] += start[row + 1];
+    for (size_t i = 0; i < count; i++)
+        columns[start[positions[i].row + 1]++] = positions[i].column;
+    for (size_t row = 0; row < matrix->block_rows; row++) {
+        qsort(columns + start[row], start[row + 1] - start[row], sizeof *columns, compare_columns);
+        for (size_t k = start[row]; k < start[row + 1]; k++)
+            if (k == start[row] || columns[k] != columns[blocks - 1])
+                columns[blocks++] = columns[k];
+        matrix->start[row + 1] = blocks;
+        DK_TRY(dk_poll_round(scope, row));
+    }
+    DK_GET(scope, matrix->column, dk_duplicate(scope, columns, blocks, sizeof *columns));
+    dk_scope_close(work);
+    DK_NEW(scope, matrix->value, blocks * matrix->height * matrix->width);
     return DKDG_OK;
 }
 
@@ -73,6 +80,7 @@ dkdg_status dk_matrix_transpose(dk_scope *scope, const dk_matrix *a, dk_matrix *
             for (size_t i = 0; i < a->height; i++)
                 for (size_t j = 0; j < a->width; j++)
                     block[j * a->height + i] = dk_matrix_entry(a, k)[i * a->width + j];
+            DK_TRY(dk_poll_round(scope, k));
         }
     return DKDG_OK;
 }
@@ -97,10 +105,12 @@ dkdg_status dk_matrix_multiply(dk_scope *scope, const dk_matrix *a, const dk_mat
     DK_TRY(dk_matrix_create(scope, count, positions, product));
     dk_scope_close(work);
     for (size_t row = 0; row < a->block_rows; row++)
-        for (size_t k = a->start[row]; k < a->start[row + 1]; k++)
+        for (size_t k = a->start[row]; k < a->start[row + 1]; k++) {
             for (size_t l = b->start[a->column[k]]; l < b->start[a->column[k] + 1]; l++)
                 dk_gemm(a->height, a->width, b->width, 1, dk_matrix_entry(a, k), dk_matrix_entry(b, l),
                         dk_matrix_block(product, row, b->column[l]));
+            DK_TRY(dk_poll_round(scope, k));
+        }
     return DKDG_OK;
 }
 

@@ -15,8 +15,8 @@ typedef struct {
     uint32_t row, column;
 } dk_position;
 
-/* Fills in a zero matrix whose four sizes are set. Positions may repeat, and are sorted in place. */
-dkdg_status dk_matrix_create(dk_scope *scope, size_t count, dk_position *positions, dk_matrix *matrix);
+/* Fills in a zero matrix whose four sizes are set. Positions may repeat. */
+dkdg_status dk_matrix_create(dk_scope *scope, size_t count, const dk_position *positions, dk_matrix *matrix);
 dkdg_status dk_matrix_identity(dk_scope *scope, size_t blocks, size_t size, dk_matrix *matrix);
 dkdg_status dk_matrix_transpose(dk_scope *scope, const dk_matrix *a, dk_matrix *transpose);
 dkdg_status dk_matrix_multiply(dk_scope *scope, const dk_matrix *a, const dk_matrix *b, dk_matrix *product);

@@ -50,6 +50,7 @@ dkdg_status dk_strips_of(dk_scope *scope, const dk_matrix *matrix, double factor
     dk_strip_builder builder;
     DK_TRY(dk_strips_begin(scope, (int)height, dk_matrix_rows(matrix) / height, &builder));
     for (size_t row = 0; row < matrix->block_rows; row++) {
+        DK_TRY(dk_poll_round(scope, row));
         const size_t first = matrix->start[row], last = matrix->start[row + 1];
         const double rounding = 0x1p-52 * fabs(factor) *
                                 dk_max_abs((last - first) * matrix->height * width, dk_matrix_entry(matrix, first));

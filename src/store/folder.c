@@ -42,7 +42,8 @@ static dkdg_status lock_and_read(dk_scope *scope, dk_folder *folder, int flags, 
         dk_tell(scope, DKDG_WARNING, "%s cannot be locked on this file system; keep other runs out of it",
                 folder->path);
     }
-    DK_TRY(dk_read_file(scope, path, SIZE_MAX, &folder->owned));
+    /* On SMB a lock is mandatory, and bars even this process's other descriptors. */
+    DK_TRY(dk_read_all(scope, folder->list, path, SIZE_MAX, &folder->owned));
     /* A name cut short by a crash was never used. */
     while (folder->owned.length && folder->owned.data[folder->owned.length - 1] != '\n')
         folder->owned.data[--folder->owned.length] = '\0';

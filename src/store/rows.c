@@ -47,6 +47,7 @@ static dkdg_status verify(const dk_rows *rows)
         const size_t count = DK_MIN(end - first, (uint64_t)BLOCK_VALUES);
         DK_TRY(dk_rows_read(rows, first, count, block));
         hash = dk_hash(hash, block, count * sizeof *block);
+        DK_TRY(dk_poll(work));
     }
     dk_scope_close(work);
     return hash == rows->mark->hash ? DKDG_OK : damaged(rows);
@@ -94,6 +95,7 @@ dkdg_status dk_rows_append_file(dk_rows *rows, const dk_rows *other)
         const size_t count = DK_MIN(other->mark->count - first, most);
         DK_TRY(dk_rows_read(other, first * rows->width, count * rows->width, block));
         DK_TRY(dk_rows_append(rows, rows->mark->count, block, count));
+        DK_TRY(dk_poll(work));
     }
     dk_scope_close(work);
     return DKDG_OK;

@@ -80,9 +80,7 @@ static void write_table(const bench *b, dk_text *out)
     static const char *const headings[] = {"variant",      "solver",   "paths",      "set-up/s", "sampling/s",
                                            "cell-steps/s", "speed-up", "difference", "device"};
     dk_table table = {.scope = b->scope};
-    for (size_t i = 0; i < DK_COUNT(headings); i++)
-        dk_cell(&table, "%s", headings[i]);
-    dk_end_headings(&table);
+    dk_set_headings(&table, DK_COUNT(headings), headings);
     DK_EACH (row, b->rows) {
         dk_cell(&table, "%s", dk_get_string(row, "variant"));
         dk_cell(&table, "%s", dk_get_string(row, "solver"));

@@ -15,7 +15,9 @@ struct dk_case {
     dk_outcome outcome;
     dk_checkpoint saved;
     dk_rows rows[DK_ROW_FILES];
-    bool sampled; /* the outcome has taken stock of some paths */
+    bool whole_states; /* its stored sums are of paths in double that were not held as deviations */
+    size_t substeps;   /* of its simulated reference */
+    bool sampled;      /* the outcome has taken stock of some paths */
 };
 
 dkdg_status dk_run_case(dk_scope *scope, dk_run *run, size_t index);
@@ -23,6 +25,13 @@ dkdg_status dk_run_case(dk_scope *scope, dk_run *run, size_t index);
 dkdg_status dk_case_save(dk_case *c, bool finished);
 dkdg_status dk_save_manifest(dk_scope *scope, dk_run *run);
 
+/* "case 3 (cells = 8): " in a study, and otherwise "". */
+const char *dk_case_prefix(dk_scope *scope, const dk_study *study, size_t index, const dk_node *parameters);
+/* Adds the case to a failure's message. */
+dkdg_status dk_blame_case(dk_scope *scope, dkdg_status status, const char *prefix);
+bool dk_has_time_errors(const dk_study *study, const dk_settings *settings);
+/* The first case with the same key as this one, which computes the reference for both. */
+size_t dk_reference_owner(const uint64_t *keys, size_t index);
 /* Equal for cases whose particle systems have the same moments. */
 uint64_t dk_reference_key(dk_scope *scope, const dk_settings *settings);
 /* A hash of what a finished case was asked for. Never 0. */

@@ -5,13 +5,14 @@
 #include "ensemble/sampling.h"
 #include "kernels/statistics.h"
 #include "report/fields.h"
+#include "study/doubts.h"
 
 /* Streams below this are the cases' own. */
 enum { REFERENCE_STREAMS = 1 << 19 };
 #define NO_MORE_CASES UINT64_MAX
 
 typedef struct {
-    uint64_t index, ensemble;
+    uint64_t index, ensemble, whole_states, substeps;
 } team_call;
 
 typedef struct {
@@ -19,6 +20,7 @@ typedef struct {
     int which;
     dk_scheme_sampler scheme; /* for particles, only its sampler is used */
     double *record;
+    dk_step_bias *biases;  /* of particles, if that was measured */
     double seconds_before; /* of the reference */
 } ensemble;
 
@@ -31,12 +33,12 @@ static dkdg_status tell_team(const dk_run *run, team_call call)
 
 dkdg_status dk_call_team(dk_case *c, int which)
 {
-    return tell_team(c->run, (team_call){c->index, (uint64_t)which});
+    return tell_team(c->run, (team_call){c->index, (uint64_t)which, c->whole_states, c->substeps});
 }
 
 dkdg_status dk_dismiss_team(const dk_run *run)
 {
-    return tell_team(run, (team_call){NO_MORE_CASES, 0});
+    return tell_team(run, (team_call){.index = NO_MORE_CASES});
 }
 
 static bool uses_scheme(const dk_case *c, int which)
@@ -49,19 +51,26 @@ static bool keeps_samples(const dk_case *c, int which)
     return which == DK_MAIN_ENSEMBLE && c->settings.output.samples;
 }
 
+static uint32_t stream_of(const dk_case *c, int which)
+{
+    return (uint32_t)c->index + (which == DK_MAIN_ENSEMBLE ? 0 : REFERENCE_STREAMS);
+}
+
 static dkdg_status open_sampler(dk_scope *scope, dk_case *c, int which, dk_scheme_sampler *scheme)
 {
-    const uint32_t stream = (uint32_t)c->index + (which == DK_MAIN_ENSEMBLE ? 0 : REFERENCE_STREAMS);
+    const uint32_t stream = stream_of(c, which);
     uint64_t range[2];
     dk_shard_range(c->run->manifest.shard, c->settings.ensemble.paths, range);
     const uint64_t share = c->run->gather ? 1
                                           : dk_ceil_div(range[1] - range[0],
                                                         c->run->options.team ? (size_t)c->run->options.team->size : 1);
     if (uses_scheme(c, which))
-        return dk_scheme_sampler_open(scope, &c->problem, &c->run->cuda, stream, share, scheme);
+        return dk_scheme_sampler_open(
+            scope, &c->problem, &(dk_scheme_request){&c->run->cuda, stream, share, c->whole_states, false}, scheme);
     if (which == DK_MAIN_ENSEMBLE)
         DK_TRY(dk_note_host_only(scope, &c->settings, &c->run->cuda));
-    return dk_particle_sampler(scope, &c->problem, stream, which == DK_MAIN_ENSEMBLE, &scheme->sampler);
+    return dk_particle_sampler(scope, &c->problem, stream, which == DK_MAIN_ENSEMBLE ? 0 : c->substeps,
+                               which == DK_MAIN_ENSEMBLE, &scheme->sampler);
 }
 
 dkdg_status dk_follow_rank_zero(dk_run *run)
@@ -72,7 +81,11 @@ dkdg_status dk_follow_rank_zero(dk_run *run)
         if (call.index == NO_MORE_CASES)
             return DKDG_OK;
         DK_SCOPE(work, run->scope);
-        dk_case c = {.scope = work, .run = run, .index = call.index};
+        dk_case c = {.scope = work,
+                     .run = run,
+                     .index = call.index,
+                     .whole_states = call.whole_states,
+                     .substeps = call.substeps};
         dk_scheme_sampler scheme;
         DK_TRY(dk_run_settings(work, run, c.index, &c.settings, &c.parameters));
         DK_TRY(dk_problem_build(work, &c.settings, &c.problem));
@@ -115,8 +128,12 @@ static void take_stock(const ensemble *e)
         outcome->sampling_seconds = sums->seconds;
         return;
     }
-    for (size_t k = 0; k < e->c->settings.moment_count; k++)
-        outcome->moments[k].reference = dk_estimate_moment(layout, e->record, paths, k);
+    for (size_t k = 0; k < e->c->settings.moment_count; k++) {
+        dk_estimate *reference = &outcome->moments[k].reference;
+        *reference = dk_estimate_moment(layout, e->record, paths, k);
+        if (e->biases)
+            reference->error = hypot(reference->error, dk_bias_bound(&e->biases[e->c->settings.observable_count + k]));
+    }
     outcome->reference_seconds = e->seconds_before + sums->seconds;
 }
 
@@ -147,6 +164,7 @@ static dkdg_status write_fields(dk_scope *scope, const ensemble *e)
                                     .offset = e->scheme.sampler.field_offset,
                                     .paths = c->outcome.paths};
     dk_node *description;
+    dk_progress_phase(scope, "writing the fields");
     DK_GET(c->scope, description, dk_node_create(c->scope, DK_MAP));
     DK_TRY(dk_write_fields(scope, c->run->folder, &source, description));
     c->outcome.fields = description;
@@ -163,7 +181,9 @@ static dkdg_status note_setup(ensemble *e, double seconds)
     outcome->setup_seconds += seconds - outcome->noise_free_seconds;
     if (scheme) {
         outcome->fewest_particles = e->scheme.noise_free.fewest_particles;
-        dk_warn_if_sparse(c->scope, &c->problem, outcome->fewest_particles, 0, c->prefix);
+        const double started = dk_now();
+        DK_TRY(dk_doubt_path(c->scope, &e->scheme.stepper, &e->scheme.noise_free, c->prefix, &outcome->doubted));
+        outcome->noise_free_seconds += dk_now() - started;
     }
     /* A merge samples nothing, so it reports how the shards did. */
     DK_EACH (fact, c->run->gather ? outcome->facts : NULL) {
@@ -177,12 +197,73 @@ static dkdg_status note_setup(ensemble *e, double seconds)
     return dk_open_rows(c);
 }
 
+/* A reference that has no paths yet takes as many sub-steps as it needs. */
+static dkdg_status measure_step(ensemble *e)
+{
+    dk_case *c = e->c;
+    const bool own = e->which == DK_MAIN_ENSEMBLE;
+    size_t none = 0;
+    if (uses_scheme(c, e->which) || !dk_wants_step_bias(&c->settings, own))
+        return DKDG_OK;
+    DK_NEW(c->scope, e->biases, c->settings.observable_count + c->settings.moment_count);
+    DK_TRY(dk_measure_step_bias(c->scope, &c->problem, stream_of(c, e->which),
+                                !own && !dk_sums_paths(&c->saved.sums[e->which]), own ? &none : &c->substeps,
+                                e->biases));
+    for (size_t k = 0; k < c->settings.moment_count && own; k++)
+        c->outcome.moments[k].time_error = e->biases[c->settings.observable_count + k].bias;
+    return DKDG_OK;
+}
+
+/* Sums are taken about the noise-free path, so stored ones mean nothing if that has changed. */
+static void check_stored_means(const ensemble *e)
+{
+    const dk_case *c = e->c;
+    const dk_node *stored = dk_at(dk_get(c->saved.result, "means"), 0);
+    if (e->which != DK_MAIN_ENSEMBLE || dk_get(c->saved.result, "warnings") || !c->sampled)
+        return;
+    const double paths = dk_get_number(c->saved.result, "paths");
+    for (size_t m = 0; stored && m < c->settings.observable_count; m++, stored = stored->next) {
+        const double now = c->outcome.estimates[m].value + c->problem.offsets[m] * c->outcome.offset_mass;
+        const double sampling = paths == c->outcome.paths ? 0 : 6 * dk_get_number(stored, "stderr");
+        if (fabs(now - dk_get_number(stored, "value")) >
+            sampling + 1e-5 * (c->problem.spreads[m] * c->problem.mass + fabs(now))) {
+            dk_tell(c->scope, DKDG_WARNING,
+                    "%sthe stored paths are from an earlier dkdg, which integrated this case's functions less well, "
+                    "and found a "
+                    "different mean of %s. The results keep that fault; run the case again from the start",
+                    c->prefix, stored->key);
+            return;
+        }
+    }
+}
+
+static dkdg_status conclude(dk_scope *work, ensemble *e)
+{
+    dk_case *c = e->c;
+    dk_rounding rounding = {.problem = NULL};
+    if (e->which == DK_MAIN_ENSEMBLE && c->run->manifest.shard.count == 1) {
+        if (e->scheme.sampler.field_times && c->run->folder)
+            DK_TRY(write_fields(work, e));
+        if (e->biases)
+            dk_doubt_particle_step(work, &c->outcome, e->biases, c->prefix);
+        if (uses_scheme(c, e->which))
+            DK_TRY(dk_sampled_rounding(c->scope, &e->scheme, c->outcome.estimates, &rounding));
+    }
+    dk_scope_close(work);
+    return rounding.problem ? dk_rounding_finish(c->scope, &rounding, c->outcome.estimates, c->prefix) : DKDG_OK;
+}
+
 dkdg_status dk_sample_case(dk_case *c, int which)
 {
     DK_SCOPE(work, c->scope);
     ensemble e = {.c = c, .which = which};
     dk_sums *sums = &c->saved.sums[which];
     const double started = dk_now();
+    DK_TRY(measure_step(&e));
+    if (which == DK_REFERENCE_ENSEMBLE) {
+        c->outcome.reference_substeps = (double)c->substeps;
+        DK_TRY(dk_call_team(c, which));
+    }
     DK_TRY(open_sampler(work, c, which, &e.scheme));
     if (which == DK_MAIN_ENSEMBLE)
         DK_TRY(note_setup(&e, dk_now() - started));
@@ -197,6 +278,8 @@ dkdg_status dk_sample_case(dk_case *c, int which)
         return dk_fail(work, DKDG_ERROR_INPUT,
                        "the checkpoint of case %zu does not fit this config; run without --resume", c->index);
     DK_NEW(work, e.record, record_size);
+    take_stock(&e);
+    check_stored_means(&e);
     const dk_sampling sampling = {.sampler = &e.scheme.sampler,
                                   .sums = sums,
                                   .sums_scope = c->scope,
@@ -206,12 +289,10 @@ dkdg_status dk_sample_case(dk_case *c, int which)
                                   .team = c->run->options.team,
                                   .consume = consume,
                                   .context = &e};
+    dk_progress_phase(work, which == DK_MAIN_ENSEMBLE ? "sampling" : "simulating the reference");
     const dkdg_status status = dk_sample(work, &sampling);
     if (status == DKDG_OK || status == DKDG_INTERRUPTED)
         take_stock(&e);
     DK_TRY(status);
-    if (e.scheme.sampler.field_times && c->run->folder && c->run->manifest.shard.count == 1)
-        DK_TRY(write_fields(work, &e));
-    dk_scope_close(work);
-    return DKDG_OK;
+    return conclude(work, &e);
 }

@@ -3,6 +3,9 @@
 
 #include "kernels/statistics.h"
 
+#include <math.h>
+#include <string.h>
+
 typedef struct {
     dk_folder folder;
     dk_manifest manifest;
@@ -67,19 +70,32 @@ static dkdg_status read_case(dk_scope *scope, const shard *s, size_t index, cons
     return DKDG_OK;
 }
 
+/* A result that does not say ran with whole states in double, and with no sub-steps. */
+static bool ran_alike(const dk_node *a, const dk_node *b)
+{
+    const bool single =
+        !strcmp(dk_get_string(a, "precision"), "single") || !strcmp(dk_get_string(b, "precision"), "single");
+    return (single || (dk_get_number(a, "deviations") == 1) == (dk_get_number(b, "deviations") == 1)) &&
+           fmax(dk_get_number(a, "reference_substeps"), 0) == fmax(dk_get_number(b, "reference_substeps"), 0);
+}
+
 static dkdg_status check_cases(dk_scope *scope, const merger *m)
 {
     for (size_t index = 0; index < m->run.study.case_count; index++) {
         DK_SCOPE(work, scope);
         dk_settings settings;
         dk_node *parameters;
-        dk_checkpoint part;
-        uint64_t mesh_hash;
+        dk_checkpoint first, part;
         DK_TRY(dk_run_settings(work, &m->run, index, &settings, &parameters));
-        DK_TRY(dk_mesh_hash(work, &settings, &mesh_hash));
+        DK_TRY(dk_checkpoint_read(work, &m->shards[0]->folder, index, &first));
         for (size_t i = 0; i < m->count; i++) {
             DK_SCOPE(reading, work);
-            DK_TRY(read_case(reading, m->shards[i], index, &settings, mesh_hash, &part));
+            DK_TRY(read_case(reading, m->shards[i], index, &settings, first.mesh_hash, &part));
+            if (!ran_alike(first.result, part.result))
+                return dk_fail(
+                    scope, DKDG_ERROR_INPUT,
+                    "%s and %s ran case %zu with different versions of dkdg, whose paths differ; run the older again",
+                    m->shards[0]->folder.path, m->shards[i]->folder.path, index);
             dk_scope_close(reading);
         }
         dk_scope_close(work);
@@ -147,10 +163,11 @@ dkdg_status dk_merge_shards(dk_scope *scope, const char *const *folders, size_t 
     for (size_t i = 0; out && i < count; i++)
         if (dk_same_file(out, folders[i]))
             return dk_fail(scope, DKDG_ERROR_INPUT, "%s is one of the shards; merge them into another folder", out);
-    const dk_document document = {m.shards[0]->manifest.config, "."};
+    const dk_document document = {m.shards[0]->manifest.config, ".", true};
     DK_TRY(dk_run_open(scope, &document, &(dk_run_options){.folder = out, .shard = {0, 1}}, &m.run));
-    DK_TRY(check_cases(scope, &m));
     m.run.gather = gather;
     m.run.gather_context = &m;
+    m.run.first_shard = &m.shards[0]->folder;
+    DK_TRY(check_cases(scope, &m));
     return dk_run_cases(&m.run, answer);
 }

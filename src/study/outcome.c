@@ -1,6 +1,9 @@
 #include "study/outcome.h"
 
 #include "backend/cpu/cpu.h"
+#include "reference/placement.h"
+
+#include <float.h>
 
 dkdg_status dk_outcome_begin(dk_scope *scope, const dk_problem *problem, dk_outcome *outcome)
 {
@@ -8,18 +11,22 @@ dkdg_status dk_outcome_begin(dk_scope *scope, const dk_problem *problem, dk_outc
     const dk_estimate unknown = {NAN, NAN};
     *outcome = (dk_outcome){.problem = problem,
                             .dofs = (double)problem->space.dofs,
+                            .offset_mass = settings->ensemble.estimator == DK_PARTICLES
+                                               ? dk_particle_count(problem) / settings->model.particles
+                                               : problem->mass,
+                            .reference_substeps = NAN,
                             .mass_drift = NAN,
                             .negative_fraction = NAN,
                             .negative_mass = NAN,
                             .lowest_density = NAN,
                             .fewest_particles = dk_fewest_particles(problem, problem->initial)};
     DK_GET(scope, outcome->facts, dk_node_create(scope, DK_MAP));
-    DK_NEW(scope, outcome->means, settings->observable_count);
+    DK_NEW(scope, outcome->estimates, settings->observable_count + settings->moment_count);
     DK_NEW(scope, outcome->moments, settings->moment_count);
-    for (size_t m = 0; m < settings->observable_count; m++)
-        outcome->means[m] = unknown;
+    for (size_t i = 0; i < settings->observable_count + settings->moment_count; i++)
+        outcome->estimates[i] = unknown;
     for (size_t k = 0; k < settings->moment_count; k++)
-        outcome->moments[k] = (dk_moment_outcome){unknown, unknown, NAN, NAN};
+        outcome->moments[k] = (dk_moment_outcome){unknown, NAN, NAN};
     return DKDG_OK;
 }
 
@@ -36,7 +43,9 @@ void dk_outcome_note_method(dk_outcome *outcome, const dk_stepper *stepper, cons
     dk_put_string(facts, "device", sampler ? sampler->device : host.name);
     dk_put_string(facts, "plan", sampler ? sampler->plan : NULL);
     dk_put_number(facts, "threads", !sampler ? 1 : sampler->plan ? NAN : (double)sampler->threads);
-    dk_put_string(facts, "precision", dk_precision_names[sampler && sampler->value_offset]);
+    outcome->single = sampler && sampler->single;
+    dk_put_string(facts, "precision", dk_precision_names[outcome->single]);
+    dk_put_boolean(facts, "deviations", sampler && stepper && sampler->layout.statistics.mass_centre == 0);
     dk_put_string(facts, "solver", stepper ? dk_solver_names[stepper->operators.implicit.kind] : NULL);
     if (stepper)
         outcome->dofs = (double)stepper->operators.implicit.size;
@@ -52,12 +61,10 @@ void dk_outcome_take_record(dk_outcome *outcome, const dk_layout *layout, const 
 {
     const dk_settings *settings = outcome->problem->settings;
     outcome->paths = paths;
-    for (size_t m = 0; m < settings->observable_count; m++)
-        outcome->means[m] = dk_estimate_mean(layout, record, paths, m);
-    for (size_t k = 0; k < settings->moment_count; k++) {
-        outcome->moments[k].own = dk_estimate_moment(layout, record, paths, k);
+    outcome->trust = dk_trusted_paths(layout, record, paths);
+    dk_estimate_all(layout, record, paths, outcome->estimates);
+    for (size_t k = 0; k < settings->moment_count; k++)
         outcome->moments[k].variance_reduction = dk_variance_reduction(layout, record, paths, k);
-    }
     outcome->mass_drift = record[DK_RECORD_DRIFT];
     if (settings->ensemble.estimator == DK_PARTICLES)
         return;
@@ -74,31 +81,40 @@ static dk_node *put_estimate(dk_node *parent, const char *name, dk_estimate esti
     return node;
 }
 
+/* With its offset, whose last digit may be more than a standard error. */
+static dk_estimate mean_of(const dk_outcome *outcome, size_t m)
+{
+    const dk_estimate own = outcome->estimates[m];
+    const double offset = outcome->problem->offsets[m] * outcome->offset_mass, digit = DBL_EPSILON * fabs(offset);
+    return (dk_estimate){own.value + offset,
+                         own.error > 0 && digit > 0.1 * own.error ? hypot(own.error, digit) : own.error};
+}
+
 static void put_estimates(dk_node *node, const dk_outcome *outcome)
 {
     const dk_settings *settings = outcome->problem->settings;
     dk_node *means = dk_put(node, "means", DK_MAP), *moments = dk_put(node, "moments", DK_MAP);
     for (size_t m = 0; m < settings->observable_count; m++)
-        put_estimate(means, settings->observables[m].name, outcome->means[m]);
+        put_estimate(means, settings->observables[m].name, mean_of(outcome, m));
     for (size_t k = 0; k < settings->moment_count; k++) {
         const dk_moment_outcome *o = &outcome->moments[k];
-        dk_node *moment = put_estimate(moments, settings->moments[k].name, o->own);
+        const dk_estimate own = outcome->estimates[settings->observable_count + k];
+        dk_node *moment = put_estimate(moments, settings->moments[k].name, own);
         dk_put_number(moment, "reference", o->reference.value);
         dk_put_number(moment, "reference_stderr", o->reference.error);
-        dk_put_number(moment, "error", o->own.value - o->reference.value);
+        dk_put_number(moment, "error", own.value - o->reference.value);
         dk_put_number(moment, "time_error", o->time_error);
         dk_put_number(moment, "variance_reduction", o->variance_reduction);
     }
 }
 
-static void put_tolerance(dk_node *node, const dk_outcome *outcome)
+bool dk_tolerance_met(const dk_outcome *outcome)
 {
     const dk_settings *settings = outcome->problem->settings;
-    bool met = true;
+    bool met = outcome->paths >= outcome->trust.paths || outcome->trust.paths == DK_FIRST_TEST;
     for (size_t k = 0; k < settings->moment_count; k++)
-        met = met && outcome->moments[k].own.error <= settings->ensemble.tolerance;
-    if (settings->ensemble.tolerance > 0)
-        dk_put_boolean(node, "tolerance_met", met);
+        met = met && outcome->estimates[settings->observable_count + k].error <= settings->ensemble.tolerance;
+    return met;
 }
 
 dk_node *dk_outcome_describe(dk_scope *scope, const dk_outcome *outcome, size_t index, const dk_node *parameters,
@@ -114,10 +130,14 @@ dk_node *dk_outcome_describe(dk_scope *scope, const dk_outcome *outcome, size_t 
     dk_put_number(node, "h", problem->mesh.h);
     dk_put_number(node, "dt", problem->settings->time.dt);
     dk_put_number(node, "paths", outcome->paths);
-    put_tolerance(node, outcome);
+    if (problem->settings->ensemble.tolerance > 0)
+        dk_put_boolean(node, "tolerance_met", dk_tolerance_met(outcome));
     DK_EACH (fact, outcome->facts)
         dk_put_copy(node, fact->key, fact);
+    if (!isnan(outcome->reference_substeps))
+        dk_put_number(node, "reference_substeps", outcome->reference_substeps);
     put_estimates(node, outcome);
+    dk_put_copy(node, "warnings", outcome->warnings);
 
     dk_node *diagnostics = dk_put(node, "diagnostics", DK_MAP), *timing = dk_put(node, "timing", DK_MAP);
     dk_put_number(diagnostics, "mass_drift", outcome->mass_drift);
@@ -135,17 +155,4 @@ dk_node *dk_outcome_describe(dk_scope *scope, const dk_outcome *outcome, size_t 
     if (outcome->fields)
         dk_put_copy(node, "fields", outcome->fields);
     return node;
-}
-
-void dk_warn_if_sparse(dk_scope *scope, const dk_problem *problem, double fewest, double lowest, const char *prefix)
-{
-    const bool exact = problem->settings->ensemble.estimator == DK_EXACT;
-    const char *consequence =
-        exact ? "Paths would go negative, which exact ignores, so its values are doubtful; compare with control-variate"
-              : "The equation needs many; use more particles or fewer cells";
-    if (fewest < dk_few_particles(problem))
-        dk_tell(scope, DKDG_WARNING, "%ssome cells hold few particles (%.3g). %s", prefix, fmax(fewest, 0),
-                consequence);
-    else if (exact && lowest < 0)
-        dk_tell(scope, DKDG_WARNING, "%sthe mean density goes negative (%.3g). %s", prefix, lowest, consequence);
 }

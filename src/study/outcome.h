@@ -2,9 +2,10 @@
 #pragma once
 
 #include "ensemble/scheme_sampler.h"
+#include "ensemble/trust.h"
 
 typedef struct {
-    dk_estimate own, reference;
+    dk_estimate reference;
     double time_error, variance_reduction;
 } dk_moment_outcome;
 
@@ -12,8 +13,13 @@ typedef struct {
     const dk_problem *problem;
     dk_node *facts; /* how it was computed: back end, solver and the like */
     double dofs, paths;
-    dk_estimate *means;
+    dk_estimate *estimates; /* each observable's mean, less its offset; then each moment */
+    double offset_mass;     /* what the offsets are multiplied by */
     dk_moment_outcome *moments;
+    dk_trust trust;
+    bool single, doubted;
+    double reference_substeps; /* of simulated particles */
+    dk_node *warnings;
     double mass_drift, negative_fraction, negative_mass, lowest_density, fewest_particles;
     double setup_seconds, noise_free_seconds, sampling_seconds, reference_seconds;
     dk_node *fields; /* NULL if none were written */
@@ -25,5 +31,4 @@ void dk_outcome_note_method(dk_outcome *outcome, const dk_stepper *stepper, cons
 void dk_outcome_take_record(dk_outcome *outcome, const dk_layout *layout, const double *record, double paths);
 dk_node *dk_outcome_describe(dk_scope *scope, const dk_outcome *outcome, size_t index, const dk_node *parameters,
                              bool complete);
-/* Warns if cells hold few particles. `prefix` names the case. */
-void dk_warn_if_sparse(dk_scope *scope, const dk_problem *problem, double fewest, double lowest, const char *prefix);
+bool dk_tolerance_met(const dk_outcome *outcome);

@@ -1,11 +1,14 @@
 #include "study/run.h"
 
-#include "base/hash.h"
 #include "base/machine.h"
+#include "report/csv.h"
 #include "report/plots.h"
 #include "report/series.h"
 #include "report/summary.h"
 #include "study/case.h"
+#include "study/cores.h"
+#include "study/forecast.h"
+#include "study/meshes.h"
 
 #include <inttypes.h>
 
@@ -28,30 +31,21 @@ uint64_t dk_wanted_paths(const dk_settings *settings, int ensemble)
     return settings->ensemble.estimator == DK_EXACT ? 0 : settings->ensemble.paths;
 }
 
-dkdg_status dk_mesh_hash(dk_scope *scope, const dk_settings *settings, uint64_t *hash)
-{
-    *hash = 0;
-    if (!settings->domain.file)
-        return DKDG_OK;
-    DK_SCOPE(work, scope);
-    dk_text file;
-    DK_TRY(dk_read_file(work, settings->domain.file, DK_MAX_MESH_BYTES, &file));
-    *hash = dk_hash(DK_HASH_START, file.data, file.length);
-    dk_scope_close(work);
-    return DKDG_OK;
-}
-
 dkdg_status dk_run_settings(dk_scope *scope, const dk_run *run, size_t index, dk_settings *settings,
                             dk_node **parameters)
 {
     DK_TRY(dk_study_case(scope, &run->study, index, settings, parameters));
-    if (run->options.team && !settings->compute.threads)
-        settings->compute.threads = dk_shared_cores((size_t)run->options.team->local_size);
-    if (run->gather) {
-        settings->compute.backend = DK_BACKEND_CPU;
-        settings->compute.plan = DK_PLAN_AUTO;
-    }
-    return DKDG_OK;
+    if (!settings->compute.threads)
+        settings->compute.threads = run->threads;
+    if (!run->gather)
+        return DKDG_OK;
+    dk_checkpoint first;
+    settings->compute.backend = DK_BACKEND_CPU;
+    settings->compute.plan = DK_PLAN_AUTO;
+    if (settings->domain.file)
+        DK_TRY(dk_checkpoint_read(scope, run->first_shard, index, &first));
+    return settings->domain.file && first.result ? dk_find_mesh(scope, run->first_shard, first.mesh_hash, settings)
+                                                 : DKDG_OK;
 }
 
 static dk_node *assemble_results(dk_scope *scope, const dk_run *run, bool finished)
@@ -77,11 +71,17 @@ static dk_node *assemble_results(dk_scope *scope, const dk_run *run, bool finish
 
 static dkdg_status write_results(dk_scope *scope, dk_run *run, const dk_node *results)
 {
-    dk_text json = {.scope = scope}, csv = {.scope = scope};
+    dk_text json = {.scope = scope}, csv = {.scope = scope}, means = {.scope = scope};
     dk_write_json(&json, results, true);
     dk_write_moments_csv(&csv, results);
+    dk_write_means_csv(&means, results);
     DK_TRY(dk_folder_write(scope, run->folder, "results.json", &json));
     DK_TRY(dk_folder_write(scope, run->folder, "moments.csv", &csv));
+    /* A folder that was resumed may hold the user's own file of this name. */
+    if (dk_folder_check(scope, run->folder, "means.csv") == DKDG_OK)
+        DK_TRY(dk_folder_write(scope, run->folder, "means.csv", &means));
+    else
+        dk_tell(scope, DKDG_WARNING, "the means were left out: %s", dk_scope_error(scope));
     run->last_results = dk_now();
     return DKDG_OK;
 }
@@ -145,6 +145,7 @@ static dkdg_status load_case(dk_scope *scope, dk_run *run, size_t index, const d
                                 "cannot resume: the mesh has changed since the checkpoint; "
                                 "restore it, or run without --resume");
     DK_TRY(check_saved_paths(scope, run, settings, &saved));
+    run->finished[index] = saved.goal == dk_goal_of(settings);
     return keep_result(run, index, saved.result);
 }
 
@@ -218,12 +219,46 @@ dkdg_status dk_run_open(dk_scope *scope, const dk_document *document, const dk_r
     run->cuda.local_rank = options->team ? options->team->local_rank : 0;
     DK_NEW(scope, run->results, run->study.case_count);
     DK_NEW(scope, run->result_scopes, run->study.case_count);
+    DK_NEW(scope, run->finished, run->study.case_count);
     DK_NEW(scope, run->reference_keys, run->study.case_count);
+    if (options->team) {
+        dk_scope_share_memory(scope, (size_t)options->team->local_size);
+        DK_TRY(dk_divide_cores(scope, options->team, &run->threads));
+    }
     bool resuming = false;
     if (options->folder && !(options->team && options->team->rank))
         DK_TRY(open_folder(run, &resuming));
     run->options.resume = resuming;
     return survey_cases(run, resuming);
+}
+
+/* Refuses the run before its first case if a later one, or the fields, would not fit. */
+static dkdg_status require_room(dk_run *run)
+{
+    const bool whole = run->manifest.shard.count == 1;
+    double disk = 0;
+    for (size_t index = 0, waiting = 0; index < run->study.case_count; index++) {
+        if (run->finished[index])
+            continue;
+        DK_SCOPE(work, run->scope);
+        dk_settings settings;
+        dk_node *parameters;
+        dk_progress_case(work, index, run->study.case_count);
+        dk_progress_phase(work, "checking the memory");
+        DK_TRY(dk_poll(work));
+        DK_TRY(dk_run_settings(work, run, index, &settings, &parameters));
+        const dk_forecast_request request = {&run->cuda, dk_reference_owner(run->reference_keys, index) == index,
+                                             whole && dk_has_time_errors(&run->study, &settings), NULL};
+        DK_TRY(dk_blame_case(work, dk_require_room(work, &settings, &request, !waiting++, whole && run->folder, &disk),
+                             dk_case_prefix(work, &run->study, index, parameters)));
+        if (disk > 0 && disk > dk_free_space(run->folder->path))
+            return dk_settings_fail(work, &settings, "output.fields",
+                                    "the fields would fill %.3g GB, and %s has %.3g GB free; write fewer paths or "
+                                    "times, or choose another --out",
+                                    disk / 1e9, run->folder->path, dk_free_space(run->folder->path) / 1e9);
+        dk_scope_close(work);
+    }
+    return DKDG_OK;
 }
 
 static dkdg_status write_output(dk_run *run, const dk_node *results, bool finished)
@@ -232,6 +267,7 @@ static dkdg_status write_output(dk_run *run, const dk_node *results, bool finish
     DK_TRY(dk_save_manifest(work, run));
     DK_TRY(write_results(work, run, results));
     if (finished && run->manifest.shard.count == 1) {
+        dk_progress_phase(work, "drawing the plots");
         DK_TRY(dk_plot_errors(work, run->folder, results));
         DK_TRY(dk_plot_fields(work, run->folder, results));
     }
@@ -239,9 +275,29 @@ static dkdg_status write_output(dk_run *run, const dk_node *results, bool finish
     return DKDG_OK;
 }
 
+static dkdg_status report_interruption(const dk_run *run)
+{
+    size_t finished = 0;
+    double paths = 0;
+    for (size_t index = 0; index < run->study.case_count; index++) {
+        const double complete = dk_get_number(run->results[index], "complete");
+        finished += complete == 1;
+        paths += complete == 0 ? dk_get_number(run->results[index], "paths") : 0;
+    }
+    if (!run->folder)
+        return dk_fail(run->scope, DKDG_INTERRUPTED, "interrupted");
+    if (!run->results[0])
+        return dk_fail(run->scope, DKDG_INTERRUPTED,
+                       "interrupted before any path or case was finished, so there was nothing to save");
+    return dk_fail(run->scope, DKDG_INTERRUPTED,
+                   "interrupted; the state is saved, with %zu of %zu cases finished%s, and --resume goes on from it",
+                   finished, run->study.case_count,
+                   paths > 0 ? dk_format(run->scope, " and %.0f paths of the next", paths) : "");
+}
+
 dkdg_status dk_run_cases(dk_run *run, dk_answer *answer)
 {
-    dkdg_status status = DKDG_OK;
+    dkdg_status status = require_room(run);
     for (size_t index = 0; index < run->study.case_count && status == DKDG_OK; index++) {
         DK_SCOPE(work, run->scope);
         dk_progress_case(work, index, run->study.case_count);
@@ -251,13 +307,11 @@ dkdg_status dk_run_cases(dk_run *run, dk_answer *answer)
     if (status != DKDG_OK && status != DKDG_INTERRUPTED)
         return status;
     DK_GET(run->scope, answer->json, assemble_results(run->scope, run, status == DKDG_OK));
-    if (run->folder)
-        DK_TRY(write_output(run, answer->json, status == DKDG_OK));
+    const dkdg_status written = run->folder ? write_output(run, answer->json, status == DKDG_OK) : DKDG_OK;
+    if (written != DKDG_OK && written != DKDG_INTERRUPTED)
+        return written;
     dk_write_summary(&answer->text, answer->json);
-    if (status == DKDG_OK)
-        return dk_dismiss_team(run);
-    return dk_fail(run->scope, DKDG_INTERRUPTED, "interrupted%s",
-                   run->folder ? "; the state is saved, and --resume goes on from it" : "");
+    return status == DKDG_OK && written == DKDG_OK ? dk_dismiss_team(run) : report_interruption(run);
 }
 
 dkdg_status dk_run_study(dk_scope *scope, const dk_document *document, const dk_run_options *options, dk_answer *answer)

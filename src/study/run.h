@@ -29,15 +29,18 @@ typedef struct {
     uint64_t identity;
     dk_folder *folder; /* NULL if nothing is written */
     bool manifest_saved;
+    size_t threads; /* this rank's share; 0 when alone */
     dk_cuda cuda;
 
     dk_node **results;        /* [case]: the latest, or NULL */
     dk_scope **result_scopes; /* [case] */
+    bool *finished;           /* [case]: before this sitting */
     uint64_t *reference_keys; /* [case]: equal for cases with the same particle system */
     double last_checkpoint, last_results;
 
     /* For a merge: fills a case's checkpoint from the shards, in place of the folder's own. */
     dkdg_status (*gather)(void *context, dk_case *c);
+    const dk_folder *first_shard; /* through which it finds the mesh files */
     void *gather_context;
 } dk_run;
 
@@ -59,4 +62,3 @@ dkdg_status dk_run_settings(dk_scope *scope, const dk_run *run, size_t index, dk
 void dk_shard_range(dk_shard shard, uint64_t paths, uint64_t range[2]);
 /* The paths that a case wants of one of its ensembles, over all shards. */
 uint64_t dk_wanted_paths(const dk_settings *settings, int ensemble);
-dkdg_status dk_mesh_hash(dk_scope *scope, const dk_settings *settings, uint64_t *hash);

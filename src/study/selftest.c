@@ -131,9 +131,7 @@ dkdg_status dk_selftest(dk_scope *scope, dk_answer *answer)
     dk_node *json;
     DK_GET(scope, json, dk_node_create(scope, DK_MAP));
     t.checks = dk_put(json, "checks", DK_LIST);
-    for (size_t i = 0; i < DK_COUNT(headings); i++)
-        dk_cell(&t.table, "%s", headings[i]);
-    dk_end_headings(&t.table);
+    dk_set_headings(&t.table, DK_COUNT(headings), headings);
     const bool gpu = dk_cuda_probe(scope, &t.cuda);
     check_philox(&t);
     for (size_t k = 0; k < DK_COUNT(problems); k++) {

@@ -33,13 +33,15 @@ dkdg_status dk_trial_run(dk_scope *scope, const dk_settings *settings, const dk_
     trial->settings.output.field_count = 0;
     const double started = dk_now();
     DK_TRY(dk_problem_build(scope, &trial->settings, &trial->problem));
-    DK_TRY(dk_scheme_sampler_open(scope, &trial->problem, cuda, 0, paths, &trial->scheme));
+    DK_TRY(dk_scheme_sampler_open(scope, &trial->problem, &(dk_scheme_request){.cuda = cuda, .paths = paths},
+                                  &trial->scheme));
     trial->setup_seconds = dk_now() - started;
 
     const dk_statistics *statistics = &trial->scheme.sampler.layout.statistics;
     dk_sums sums = {.count = 0};
     DK_NEW(scope, trial->values, trial->kept * settings->observable_count);
     DK_NEW(scope, trial->record, dk_record_size(statistics));
+    dk_progress_phase(scope, "sampling");
     DK_TRY(dk_sample(scope, &(dk_sampling){.sampler = &trial->scheme.sampler,
                                            .sums = &sums,
                                            .sums_scope = scope,

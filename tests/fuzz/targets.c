@@ -1,6 +1,8 @@
 #include "targets.h"
 
 #include "config/study.h"
+#include "expr/shift.h"
+#include "integrate/bounds.h"
 #include "mesh/ordering.h"
 #include "mesh/soup.h"
 
@@ -62,10 +64,15 @@ bool fuzz_expression(const uint8_t *data, size_t size)
         dk_expr_compile(scope, dk_format(scope, "(%s)", text), DK_OF_POSITION, &bracketed) == DKDG_OK) {
         const dk_point point = {{0.3, -1.7, 2}};
         const double a = dk_expr_at(&f, point), b = dk_expr_at(&bracketed, point);
-        double levels[DK_EXPR_MAX_SWITCHES];
+
         require(a == b || (isnan(a) && isnan(b)), "brackets change nothing", scope);
         dk_expr_gradient(&f, point);
-        dk_expr_switches(&f, point, levels);
+        dk_expr shifted;
+        dk_bound *bounds = dk_allocate(scope, (size_t)f.length, sizeof *bounds);
+        if (bounds)
+            dk_bound_expr(&f, &(dk_patch){1, true, {point, {{1, 1, 1}}}}, bounds);
+        if (dk_expr_shift(scope, &f, point, 1, &shifted) == DKDG_OK)
+            dk_expr_at(&shifted, point);
     }
     return conclude(scope, status);
 }

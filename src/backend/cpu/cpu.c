@@ -4,6 +4,7 @@
 #include "backend/place.h"
 #include "backend/records.h"
 #include "base/machine.h"
+#include "base/parallel.h"
 #include "kernels/scratch.h"
 
 #include <stdio.h>
@@ -77,11 +78,11 @@ static dkdg_status open_engine(dk_scope *scope, const dk_job *job, dk_engine *en
     DK_NEW(scope, e->records, chunks * record);
     DK_NEW(scope, e->snapshots,
            dk_snapshots_in(job->snapshot_paths, 0, e->capacity) * job->field_times * program->dofs);
-    DK_NEW(scope, e->narrow_mean, job->guide_steps * dk_guide_mean_width(job));
+    DK_NEW(scope, e->narrow_mean, job->single ? job->guide_steps * dk_guide_mean_width(job) : 0);
     DK_NEW(scope, e->narrow_weights, job->single ? job->guide_steps * dk_guide_weight_width(job) : 0);
 
-    /* About a quarter of a second. */
-    const double slice = 2.5e9 * (double)e->threads / (dk_step_work(program) * (double)e->capacity);
+    /* About a tenth of a second. */
+    const double slice = 1e9 * (double)e->threads / (dk_step_work(program) * (double)e->capacity);
     *engine = (dk_engine){.state = e,
                           .capacity = e->capacity,
                           .guide_steps = job->guide_steps,

@@ -1,4 +1,4 @@
-#include "fem/quadrature.h"
+#include "integrate/quadrature.h"
 
 /* P_n^(alpha, 0) at x, and the polynomial before it. */
 static double jacobi(int n, double alpha, double x, double *before)

@@ -1,7 +1,8 @@
 /* Quadrature on the unit interval and the unit simplex. All weights are positive, and sum to 1. */
 #pragma once
 
-#include "expr/expr.h"
+#include "base/point.h"
+#include "base/scope.h"
 
 enum { DK_MAX_GAUSS = 32 };
 

@@ -1,0 +1,65 @@
+#include "base/parallel.h"
+
+#include "base/machine.h"
+
+#include <pthread.h>
+#include <stdatomic.h>
+
+typedef struct {
+    dk_task task;
+    void *context;
+    dk_scope *polled; /* or NULL */
+    size_t items, threads;
+    atomic_size_t next_item, next_worker;
+    atomic_bool stopped;
+} queue;
+
+/* Threads take runs of items, shorter towards the end. Neighbouring items are often neighbours in memory, and a core
+ * prefetching into what another is writing slows both. Only the caller's thread polls, so where it does, the runs are
+ * short enough that it never waits long for the others. */
+static void work(queue *q, size_t worker)
+{
+    const size_t longest = q->polled ? 1 + q->items / 4096 : q->items;
+    for (size_t seen; (seen = atomic_load(&q->next_item)) < q->items;) {
+        const size_t count = DK_MIN(1 + (q->items - seen) / (4 * q->threads), longest),
+                     first = atomic_fetch_add(&q->next_item, count);
+        for (size_t item = first; item < DK_MIN(first + count, q->items); item++) {
+            if (q->polled && !worker && dk_poll(q->polled) != DKDG_OK)
+                atomic_store(&q->stopped, true);
+            if (atomic_load(&q->stopped))
+                return;
+            q->task(q->context, item, worker);
+        }
+    }
+}
+
+static void *help(void *argument)
+{
+    queue *q = argument;
+    work(q, 1 + atomic_fetch_add(&q->next_worker, 1));
+    return NULL;
+}
+
+static bool run(dk_scope *polled, size_t threads, size_t items, dk_task task, void *context)
+{
+    queue q = {.task = task, .context = context, .polled = polled, .items = items, .threads = DK_MAX(threads, 1)};
+    pthread_t helpers[DK_MAX_THREADS];
+    size_t started = 0;
+    threads = DK_MIN(threads, items);
+    while (started + 1 < threads && started < DK_MAX_THREADS && !pthread_create(&helpers[started], NULL, help, &q))
+        started++;
+    work(&q, 0);
+    while (started)
+        pthread_join(helpers[--started], NULL);
+    return !atomic_load(&q.stopped);
+}
+
+void dk_parallel_for(size_t threads, size_t items, dk_task task, void *context)
+{
+    run(NULL, threads, items, task, context);
+}
+
+dkdg_status dk_parallel_polled(dk_scope *scope, size_t threads, size_t items, dk_task task, void *context)
+{
+    return run(scope, threads, items, task, context) ? DKDG_OK : DKDG_INTERRUPTED;
+}

@@ -1,0 +1,155 @@
+#include "reference/step_error.h"
+
+#include "base/parallel.h"
+#include "config/monomial.h"
+
+#include <stdatomic.h>
+
+enum { FIRST_PATHS = 256, MOST_PATHS = 16384, MOST_SUBSTEPS = 1024 };
+#define GOAL 1e-3
+
+typedef struct {
+    dk_scope *scope;
+    dk_particle_system systems[2]; /* with the step in question, and with the better one */
+    dk_swarm *swarms;              /* [worker] */
+    size_t observables, first, paths;
+    double *values; /* [path][system][observable] */
+    double *means;  /* [system][observable] */
+    atomic_bool stopped;
+} pilot;
+
+static bool helper_keeps_going(void *context, double fraction)
+{
+    (void)fraction;
+    return !atomic_load(&((pilot *)context)->stopped);
+}
+
+static bool caller_keeps_going(void *context, double fraction)
+{
+    pilot *p = context;
+    if (dk_poll(p->scope) != DKDG_OK)
+        atomic_store(&p->stopped, true);
+    return helper_keeps_going(context, fraction);
+}
+
+static void simulate(void *context, size_t item, size_t worker)
+{
+    pilot *p = context;
+    const size_t path = p->first + item;
+    for (size_t s = 0; s < 2 && !atomic_load(&p->stopped); s++) {
+        const dk_particle_output output = {p->values + (2 * path + s) * p->observables, NULL, 1,
+                                           worker ? helper_keeps_going : caller_keeps_going, p};
+        dk_simulate_particles(&p->systems[s], &p->swarms[worker], DK_PILOT_PATH + 1 + path, &output);
+    }
+}
+
+/* One path's value of a moment, scaled as the whole system's fluctuations are. */
+static double product_on(const pilot *p, size_t path, size_t s, dk_monomial monomial)
+{
+    double product = 1;
+    for (; monomial; monomial >>= 8) {
+        const size_t at = s * p->observables + dk_monomial_factor(monomial, 0);
+        product *= (p->values[2 * path * p->observables + at] - p->means[at]) / sqrt(p->systems[0].weight);
+    }
+    return product;
+}
+
+static dk_step_bias compare(const pilot *p, dk_monomial monomial)
+{
+    double sums[2] = {0, 0}, squares[2] = {0, 0};
+    const double count = (double)p->paths;
+    for (size_t path = 0; path < p->paths; path++) {
+        const double better = product_on(p, path, 1, monomial),
+                     terms[2] = {product_on(p, path, 0, monomial) - better, better};
+        for (int k = 0; k < 2; k++) {
+            sums[k] += terms[k] / count;
+            squares[k] += terms[k] * terms[k] / count;
+        }
+    }
+    return (dk_step_bias){sums[0], sqrt(fmax(squares[0] - sums[0] * sums[0], 0) / count),
+                          sqrt(fmax(squares[1] - sums[1] * sums[1], 0))};
+}
+
+static void take_stock(const pilot *p, dk_step_bias *biases)
+{
+    const dk_problem *problem = p->systems[0].problem;
+    const double few = (double)p->systems[0].start.count, weight = p->systems[0].weight;
+    for (size_t at = 0; at < 2 * p->observables; at++) {
+        p->means[at] = 0;
+        for (size_t path = 0; path < p->paths; path++)
+            p->means[at] += p->values[2 * path * p->observables + at] / (double)p->paths;
+    }
+    for (size_t m = 0; m < p->observables; m++) {
+        const dk_step_bias b = compare(p, dk_monomial_times(0, m));
+        biases[m] = (dk_step_bias){p->means[m] - p->means[p->observables + m], b.uncertainty * sqrt(weight),
+                                   b.spread * sqrt(weight * few)};
+    }
+    for (size_t k = 0; k < problem->settings->moment_count; k++) {
+        const dk_monomial monomial = problem->settings->moments[k].monomial;
+        dk_step_bias *b = &biases[p->observables + k];
+        *b = compare(p, monomial);
+        /* Odd moments fall as the root of the number of particles. */
+        const double fewer = dk_monomial_order(monomial) % 2 ? sqrt(few / dk_particle_count(problem)) : 1;
+        b->bias *= fewer;
+        b->uncertainty *= fewer;
+    }
+}
+
+/* Whether some moment's bias is above the goal, when it is moved by so many of its standard errors. */
+static bool misses_goal(const pilot *p, const dk_step_bias *biases, double sigmas)
+{
+    for (size_t k = 0; k < p->systems[0].problem->settings->moment_count; k++) {
+        const dk_step_bias *b = &biases[p->observables + k];
+        if (!(fabs(b->bias) + sigmas * b->uncertainty <= GOAL * b->spread))
+            return true;
+    }
+    return false;
+}
+
+/* Adds paths until it is clear on which side of the goal the step is, or there are enough. */
+static dkdg_status measure(pilot *p, size_t most, bool decide, dk_step_bias *biases)
+{
+    for (p->first = 0, p->paths = FIRST_PATHS;; p->first = p->paths, p->paths *= 2) {
+        dk_parallel_for(p->systems[0].problem->threads, p->paths - p->first, simulate, p);
+        if (atomic_load(&p->stopped))
+            return DKDG_INTERRUPTED;
+        take_stock(p, biases);
+        if (2 * p->paths > most || !misses_goal(p, biases, 2) || (decide && misses_goal(p, biases, -3)))
+            return DKDG_OK;
+    }
+}
+
+dkdg_status dk_measure_step_bias(dk_scope *scope, const dk_problem *problem, uint32_t stream, bool choose,
+                                 size_t *substeps, dk_step_bias *biases)
+{
+    const dk_settings *settings = problem->settings;
+    DK_SCOPE(work, scope);
+    pilot p = {.scope = work, .observables = settings->observable_count};
+    dk_particle_system whole;
+    dk_progress_phase(scope, "measuring the particles' time step");
+    DK_TRY(dk_particle_system_create(work, problem, stream, false, &whole));
+    /* Independent particles need only sample the places where they start; interacting ones must make up the force. */
+    const size_t few = DK_MIN(whole.start.count, (size_t)(problem->interaction.rank ? 128 : 32));
+    const size_t most = DK_MIN(DK_MAX(512 * whole.start.count / few, (size_t)1024), (size_t)MOST_PATHS);
+    DK_TRY(dk_particle_system_thin(work, &whole, few, &p.systems[0]));
+    p.systems[0].brownian_steps = 2;
+    p.systems[1] = p.systems[0];
+    p.systems[1].brownian_steps = 1;
+    p.systems[1].substeps = 1;
+    DK_NEW(work, p.values, most * 2 * p.observables);
+    DK_NEW(work, p.means, 2 * p.observables);
+    DK_NEW(work, p.swarms, problem->threads);
+    for (size_t worker = 0; worker < problem->threads; worker++)
+        DK_TRY(dk_swarm_create(work, &p.systems[1], &p.swarms[worker]));
+    for (;; *substeps = *substeps ? 2 * *substeps : 1) {
+        p.systems[0].substeps = *substeps;
+        p.systems[1].substeps = 2 * DK_MAX(*substeps, 1);
+        /* Past this, the simulation's cost would come as a surprise. */
+        const bool last = !choose || *substeps == MOST_SUBSTEPS || *substeps * settings->time.steps > 20000;
+        DK_TRY(measure(&p, most, !last, biases));
+        if (last || !misses_goal(&p, biases, -2))
+            break;
+    }
+    dk_scope_close(work);
+    return DKDG_OK;
+}

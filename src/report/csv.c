@@ -1,0 +1,69 @@
+#include "report/csv.h"
+
+#include "base/utf8.h"
+
+#include <string.h>
+
+/* Text is quoted where it must be, and text that a spreadsheet would run as a formula gets an apostrophe. */
+static void csv_text(dk_text *out, const char *text)
+{
+    const bool formula = *text && strchr("=+-@\t\r", *text), quoted = formula || text[strcspn(text, ",\"\r\n")];
+    dk_text_add(out, "%s%s", quoted ? "\"" : "", formula ? "'" : "");
+    for (; *text; text++)
+        dk_text_add(out, *text == '"' ? "\"%c" : "%c", *text);
+    dk_text_add(out, "%s", quoted ? "\"" : "");
+}
+
+static void csv_value(dk_text *out, const dk_node *value)
+{
+    dk_text_add(out, ",");
+    if (value && value->kind == DK_NUMBER)
+        dk_text_add(out, "%s", value->text);
+    else if (value && value->kind != DK_NULL)
+        csv_text(out, dk_valid_utf8(out->scope, dk_node_label(out->scope, value)));
+}
+
+/* A row for each entry of a case's `list`, with its name under `heading`, and the NULL-ended `fields`. */
+static void write_rows(dk_text *out, const dk_node *results, const char *list, const char *heading,
+                       const char *const *fields)
+{
+    static const char *const of_case[] = {"cells", "dofs", "h", "dt", "paths"};
+    const dk_node *cases = dk_get(results, "cases");
+    dk_text_add(out, "case");
+    DK_EACH (p, dk_get(dk_at(cases, 0), "parameters")) {
+        dk_text_add(out, ",");
+        csv_text(out, p->key);
+    }
+    for (size_t i = 0; i < DK_COUNT(of_case); i++)
+        dk_text_add(out, ",%s", of_case[i]);
+    dk_text_add(out, ",%s", heading);
+    for (size_t i = 0; fields[i]; i++)
+        dk_text_add(out, ",%s", fields[i]);
+    dk_text_add(out, "\n");
+    DK_EACH (c, cases)
+        DK_EACH (entry, dk_get(c, list)) {
+            dk_text_add(out, "%.0f", dk_get_number(c, "index"));
+            DK_EACH (p, dk_get(c, "parameters"))
+                csv_value(out, p);
+            for (size_t i = 0; i < DK_COUNT(of_case); i++)
+                csv_value(out, dk_get(c, of_case[i]));
+            dk_text_add(out, ",");
+            csv_text(out, entry->key);
+            for (size_t i = 0; fields[i]; i++)
+                csv_value(out, dk_get(entry, fields[i]));
+            dk_text_add(out, "\n");
+        }
+}
+
+void dk_write_moments_csv(dk_text *out, const dk_node *results)
+{
+    static const char *const fields[] = {"value", "stderr",     "reference",          "reference_stderr",
+                                         "error", "time_error", "variance_reduction", NULL};
+    write_rows(out, results, "moments", "moment", fields);
+}
+
+void dk_write_means_csv(dk_text *out, const dk_node *results)
+{
+    static const char *const fields[] = {"value", "stderr", NULL};
+    write_rows(out, results, "means", "observable", fields);
+}
