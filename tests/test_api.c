@@ -107,7 +107,8 @@ TEST(every_allocation_of_a_run_can_fail)
 {
     const errand errands[] = {
         {.config = "{domain: {cells: 3}, model: {particles: 1e6}, " TINY
-                   ", ensemble: {estimator: exact}, study: [space.method: [cg, dg-penalty-free]]}"},
+                   ", reference: none, ensemble: {estimator: exact}, study: [space.method: [cg, dg-penalty-free]]}"},
+        {.config = "{domain: {cells: 2}, model: {particles: 5}, " TINY ", ensemble: {estimator: exact}}"},
         {.config = "{domain: {shape: file, file: '" SOURCE_FOLDER
                    "/tests/meshes/square-22.msh'}, model: {particles: 9, potential: y}, " TINY ","
                    "reference: particles, ensemble: {estimator: control-variate, paths: 3}}"},

@@ -35,20 +35,18 @@ static double read_number(const char *folder, const char *name, int index)
     return number > 0 ? (double)number : INFINITY;
 }
 
-/* The files of both versions are tried in a group and in each of its ancestors. In a container the group's path may not
- * exist, and its limits are then at the top. */
-static void tighten(dk_group_limits *limits, const char *mount, char *group)
+/* Version 2 names no controllers. */
+static void tighten(dk_group_limits *limits, const char *folder, const char *controllers)
 {
-    for (char *end = group + strlen(group); end; end = strrchr(group, '/')) {
-        char folder[1536];
-        *end = '\0';
-        snprintf(folder, sizeof folder, "%s%s", mount, group);
-        limits->bytes = fmin(
-            limits->bytes, fmin(read_number(folder, "memory.max", 0), read_number(folder, "memory.limit_in_bytes", 0)));
-        limits->cores = fmin(limits->cores, read_number(folder, "cpu.max", 0) / read_number(folder, "cpu.max", 1));
-        limits->cores = fmin(limits->cores,
-                             read_number(folder, "cpu.cfs_quota_us", 0) / read_number(folder, "cpu.cfs_period_us", 0));
-    }
+    if (!*controllers || strstr(controllers, "memory"))
+        limits->bytes =
+            fmin(limits->bytes, read_number(folder, *controllers ? "memory.limit_in_bytes" : "memory.max", 0));
+    if (*controllers && !strstr(controllers, "cpu"))
+        return;
+    const double quota = read_number(folder, *controllers ? "cpu.cfs_quota_us" : "cpu.max", 0);
+    if (isfinite(quota))
+        limits->cores = fmin(
+            limits->cores, quota / read_number(folder, *controllers ? "cpu.cfs_period_us" : "cpu.max", !*controllers));
 }
 
 dk_group_limits dk_read_group_limits(const char *root)
@@ -59,16 +57,19 @@ dk_group_limits dk_read_group_limits(const char *root)
     FILE *file = fopen(path, "re");
     if (!file)
         return limits;
-    /* Each line is number:controllers:group. Version 2 names no controllers. */
+    /* Each line is number:controllers:group.  */
     while (fgets(line, sizeof line, file)) {
         char *controllers = strchr(line, ':'), *group = controllers ? strchr(++controllers, ':') : NULL;
         if (!group)
             continue;
         *group++ = '\0';
         group[strcspn(group, "\n")] = '\0';
-        snprintf(path, sizeof path, "%s/sys/fs/cgroup/%s", root, controllers);
-        if (!*controllers || strstr(controllers, "memory") || strstr(controllers, "cpu"))
-            tighten(&limits, path, group);
+        /* The group and each of its ancestors. In a container its path may not exist, and its limits are at the top. */
+        for (char *end = group + strlen(group); end; end = strrchr(group, '/')) {
+            *end = '\0';
+            snprintf(path, sizeof path, "%s/sys/fs/cgroup/%s%s", root, controllers, group);
+            tighten(&limits, path, controllers);
+        }
     }
     fclose(file);
     return limits;

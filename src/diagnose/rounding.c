@@ -36,14 +36,22 @@ static double size_of(const dk_problem *problem, const dk_estimate *estimates, s
     return i < problem->settings->observable_count ? fmax(value, problem->spreads[i] * problem->mass) : value;
 }
 
-/* The same, for a moment that may be small only by cancellation: that of its factors at equilibrium. */
-static double ample_size_of(const dk_problem *problem, const dk_estimate *estimates, size_t i)
+/* The product of a moment's factors' spreads at equilibrium. */
+static double natural_size_of(const dk_problem *problem, size_t i)
 {
     const dk_settings *settings = problem->settings;
-    double size = i >= settings->observable_count && !is_positive(settings, i);
-    for (dk_monomial rest = size ? settings->moments[i - settings->observable_count].monomial : 0; rest; rest >>= 8)
+    if (i < settings->observable_count)
+        return 0;
+    double size = 1;
+    for (dk_monomial rest = settings->moments[i - settings->observable_count].monomial; rest; rest >>= 8)
         size *= problem->spreads[dk_monomial_factor(rest, 0)] * sqrt(problem->mass);
-    return fmax(size, size_of(problem, estimates, i));
+    return size;
+}
+
+/* Allows for a moment that is small only by cancellation. */
+static double ample_size_of(const dk_problem *problem, const dk_estimate *estimates, size_t i)
+{
+    return fmax(is_positive(problem->settings, i) ? 0 : natural_size_of(problem, i), size_of(problem, estimates, i));
 }
 
 /* The twin shares the data's error, and what its factor drops. */
@@ -66,7 +74,7 @@ static dkdg_status add_errors(dk_scope *scope, const dk_rounding *rounding, cons
         const double size = size_of(problem, estimates, i), own = measured[i];
         const double error = own + unmeasured(problem, estimates, i), sampling = estimates[i].error;
         if (own > sampling && (i < settings->observable_count || is_positive(settings, i)) && size > 0)
-            worst = fmax(worst, own / size);
+            worst = fmax(worst, own / fmax(size, 1e-6 * natural_size_of(problem, i)));
         if (error > (settings->ensemble.estimator == DK_EXACT ? UNSTATED * size : 0.1 * sampling))
             estimates[i].error = hypot(sampling, error);
     }

@@ -7,7 +7,7 @@ enum { BATCH = 32 };
 typedef double column[BATCH];
 
 /* Operands are stack[0], stack[1] and stack[2], as far as the instruction has any; the result replaces stack[0]. */
-static void step(const dk_instruction *instruction, size_t count, const dk_point *points, column *stack)
+DK_INLINE void step(const dk_instruction *instruction, size_t count, const dk_point *points, column *stack)
 {
     const int operands = dk_operand_count(instruction->op);
     double *a = stack[0];
@@ -23,7 +23,11 @@ static void step(const dk_instruction *instruction, size_t count, const dk_point
     case DK_OP_ADD:      EACH_POINT(a[i] + b[i]);
     case DK_OP_SUBTRACT: EACH_POINT(a[i] - b[i]);
     case DK_OP_MULTIPLY: EACH_POINT(a[i] * b[i]);
-    case DK_OP_INTEGER_POWER: EACH_POINT(dk_whole_power(a[i], instruction->index));
+    case DK_OP_DIVIDE:   EACH_POINT(a[i] / b[i]);
+    case DK_OP_NEGATE:   EACH_POINT(-a[i]);
+    case DK_OP_SQRT:     EACH_POINT(sqrt(a[i]));
+    case DK_OP_LESS:     EACH_POINT(a[i] < b[i]);
+    case DK_OP_INTEGER_POWER: EACH_POINT(instruction->index == 2 ? a[i] * a[i] : dk_whole_power(a[i], instruction->index));
     default:             EACH_POINT(dk_apply(instruction, a[i], b[i], c[i]));
     }
     // clang-format on
@@ -44,9 +48,18 @@ void dk_expr_evaluate(const dk_expr *expr, size_t count, const dk_point *points,
 
 double dk_expr_at(const dk_expr *expr, dk_point point)
 {
-    double value = NAN;
-    dk_expr_evaluate(expr, 1, &point, &value);
-    return value;
+    double stack[DK_EXPR_MAX_DEPTH];
+    stack[0] = NAN;
+    for (int k = 0, top = -1; k < expr->length; k++) {
+        const dk_instruction *instruction = &expr->code[k];
+        const int operands = dk_operand_count(instruction->op);
+        top += 1 - operands;
+        stack[top] = instruction->op == DK_OP_VARIABLE ? point.x[instruction->index]
+                     : operands
+                         ? dk_apply(instruction, stack[top], stack[top + (operands > 1)], stack[top + operands - 1])
+                         : instruction->constant;
+    }
+    return stack[0];
 }
 
 /* The partial derivative of an instruction's result f with respect to its operand number `which`. */
@@ -100,7 +113,17 @@ static void chain(const dk_instruction *instruction, size_t count, const double 
     }
 }
 
-/* Polynomials, which most potentials are, take the short ways. */
+static void differentiate_wave(bool sine, size_t count, double *value, double *slope)
+{
+    for (size_t i = 0; i < count; i++) {
+        double s, c;
+        sincos(value[i], &s, &c);
+        value[i] = sine ? s : c;
+        slope[i] = slope[i] == 0 ? 0 : slope[i] * (sine ? c : -s);
+    }
+}
+
+/* Polynomials and waves, which most potentials are, take the short ways. */
 static void differentiate(const dk_instruction *instruction, int axis, size_t count, const dk_point *points,
                           column *value, column *slope)
 {
@@ -112,8 +135,13 @@ static void differentiate(const dk_instruction *instruction, int axis, size_t co
     case DK_OP_VARIABLE: EACH_POINT(instruction->index == axis);
     case DK_OP_ADD:      EACH_POINT(a[i] + slope[1][i]);
     case DK_OP_SUBTRACT: EACH_POINT(a[i] - slope[1][i]);
+    case DK_OP_NEGATE:   EACH_POINT(-a[i]);
     case DK_OP_MULTIPLY: EACH_POINT(a[i] * value[1][i] + value[0][i] * slope[1][i]);
     case DK_OP_INTEGER_POWER: EACH_POINT(instruction->index * dk_whole_power(value[0][i], instruction->index - 1) * a[i]);
+    case DK_OP_SIN:
+    case DK_OP_COS:
+        differentiate_wave(instruction->op == DK_OP_SIN, count, value[0], a);
+        return;
     default:
         memcpy(before, value[0], count * sizeof *before);
         step(instruction, count, points, value);

@@ -217,6 +217,9 @@ static void add_rough_line(void *context, size_t count, const dk_point *points, 
     for (size_t q = 0; q < count; q++) {
         double row[4 * DK_MAX_MODES], weight = weights[q];
         const dk_point uphill = dk_expr_gradient(c->potential, dk_to_physical(&c->map, points[q]));
+        /* The rule may close in on a singular point until it lands there. */
+        if (weight < 1e-9 && !isfinite(dk_point_dot(uphill, uphill)))
+            continue;
         tabulate_point(c->space, points[q], row);
         dk_add_advection(c->space, &c->map, &(dk_rule){1, NULL, &weight}, row, &uphill, c->block);
     }
@@ -238,7 +241,7 @@ dkdg_status dk_add_transport(dk_scope *scope, const dk_space *space, const dk_ex
         rough_cell c = {space, potential, dk_map_cell(space->mesh, cell), dk_matrix_block(a, cell, cell)};
         const dk_patch patch = dk_cell_patch(space->mesh, cell);
         const dk_outline outline = dk_outline_on(integrand, 0, &patch);
-        if (outline.plain || dk_width(outline.range) < 1e-12 * size) {
+        if ((outline.plain && outline.sweep <= 1) || dk_width(outline.range) < 1e-12 * size) {
             for (size_t q = 0; q < rule.count; q++)
                 uphill[q] = dk_expr_gradient(&outline.f, dk_to_physical(&c.map, rule.points[q]));
             dk_add_advection(space, &c.map, &rule, table, uphill, c.block);

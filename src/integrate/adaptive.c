@@ -8,10 +8,10 @@ enum { MAX_DEPTH = 200, KEPT_LINES = 4096, KEPT_VALUES = 8 * KEPT_LINES, CODE_CO
 
 /* By dimension: the error allowed on each part, relative to the integral of |f| over the whole patch; the points beyond
  * those that the polynomials need, in the two rules; and the evaluations after which the goal begins to slacken. */
-static const double goals[] = {1e-13, 1e-11, 1e-9};
+static const double goals[] = {1e-13, 1e-11, 1e-8};
 static const int extra_points[3][2] = {{8, 12}, {6, 9}, {5, 7}};
 static const int rough_extra_points[2] = {2, 4};
-static const double patience[] = {1e6, 1e6, 4e6};
+static const double patience[] = {3e5, 3e5, 2e6};
 
 typedef struct {
     dk_point from, to;
@@ -23,6 +23,7 @@ typedef struct {
     dk_instruction *code, *level_code;
     dk_levels levels;
     dk_slicing slicing;
+    dk_line_rule rules[DK_MAX_GAUSS + 1]; /* [points], once they are needed */
     /* The last rule's lines and values, which save evaluating it again once it is accepted. */
     line lines[KEPT_LINES];
     double values[KEPT_VALUES];
@@ -31,8 +32,7 @@ typedef struct {
 struct dk_integrand {
     dk_expr f;
     double floor;
-    dk_line_rule rules[DK_MAX_GAUSS + 1]; /* [points] */
-    workspace **workspaces;               /* [worker] */
+    workspace **workspaces; /* [worker] */
 };
 
 typedef struct {
@@ -65,8 +65,7 @@ dkdg_status dk_integrand_create(dk_scope *scope, const dk_expr *f, double size, 
     DK_NEW(scope, made->workspaces, threads);
     made->f = *f;
     made->floor = 1e-17 * size;
-    for (int points = 1; points <= DK_MAX_GAUSS; points++)
-        made->rules[points] = dk_gauss(points, 0);
+
     for (size_t worker = 0; worker < threads; worker++) {
         workspace *w;
         DK_NEW(scope, w, 1);
@@ -105,8 +104,9 @@ dk_outline dk_outline_on(const dk_integrand *integrand, size_t worker, const dk_
     const dk_expr pruned = examine(integrand, w, &integrand->f, patch, 0, w->code);
     const dk_bound *b = &w->bounds[integrand->f.length - 1];
     const bool cut = w->levels.count || w->levels.more;
-    return (dk_outline){pruned, b->range, b->noise, cut,
-                        !cut && !b->unbounded && b->hidden <= 1e-13 * dk_least(b->range) + integrand->floor};
+    return (dk_outline){pruned,   b->range,
+                        b->noise, b->sweep,
+                        cut,      !cut && !b->unbounded && b->hidden <= 1e-13 * dk_least(b->range) + integrand->floor};
 }
 
 void dk_note_jump(const dk_expr *f, dk_point before, dk_point after, dk_jump *jump)
@@ -166,11 +166,11 @@ static void take_line(void *context, dk_point from, dk_point to, double share, b
     const line l = {dk_patch_at(&t->part->patch, from), dk_patch_at(&t->part->patch, to), share * t->part->share};
     const dk_point ends[2] = {dk_patch_at(k->whole, l.from), dk_patch_at(k->whole, l.to)};
     dk_point points[DK_MAX_GAUSS];
-double values[DK_MAX_GAUSS];
-if (!count)
-return;
-for (size_t q = 0; q < count; q++)
-points[q] = dk_point_between(ends[0], t->rule->x[q], ends[1]);
+    double values[DK_MAX_GAUSS];
+    if (!count)
+        return;
+    for (size_t q = 0; q < count; q++)
+        points[q] = dk_point_between(ends[0], t->rule->x[q], ends[1]);
     dk_expr_evaluate(&t->part->f, count, points, values);
     k->work += (double)count;
     if (cut && k->sink->cross)
@@ -195,7 +195,10 @@ static trial run_rule(walk *k, const part *p, int extra, bool delivered)
 {
     /* A box's polynomials have the degree along each axis, and a line through one of its simplices sees them all. */
     const int degree = k->sink->degree * (p->patch.simplex && !k->whole->simplex ? p->patch.dim : 1);
-    trial t = {k, p, &k->integrand->rules[DK_MIN(degree / 2 + 1 + extra, DK_MAX_GAUSS)], delivered, 0, 0, 0, 0};
+    const int points = DK_MIN(degree / 2 + 1 + extra, DK_MAX_GAUSS);
+    if (!k->w->rules[points].count)
+        k->w->rules[points] = dk_gauss(points, 0);
+    trial t = {.walk = k, .part = p, .rule = &k->w->rules[points], .deliver = delivered};
     dk_slice(&k->w->slicing, t.rule, take_line, &t);
     return t;
 }
@@ -211,7 +214,7 @@ static double slack(const walk *k)
 static double allowance(const walk *k, const part *p, double size)
 {
     return fmax(goals[k->whole->dim - 1], k->sink->goal) * (k->accuracy.size + size) +
-           k->integrand->floor * fmax(p->share, 1e-3);
+           k->integrand->floor * fmax(p->share, 1e-3) + 0.1 * k->sink->negligible;
 }
 
 static void account(walk *k, const part *p, double size, double error)
@@ -226,12 +229,12 @@ static bool is_exhausted(const walk *k, const part *p)
 }
 
 /* Delivers the finer of two rules, if they agree. `doubt` is an error that they cannot see. */
-static bool try_rules(walk *k, const part *p, double noise, double doubt)
+static bool try_rules(walk *k, const part *p, double leeway, double noise, double doubt)
 {
     const int *extra = k->sink->goal >= 1e-5 ? rough_extra_points : extra_points[p->patch.dim - 1];
     const trial coarse = run_rule(k, p, extra[0], false), fine = run_rule(k, p, extra[1], false);
     const double error = fabs(coarse.plain - fine.plain) + fabs(coarse.weighted - fine.weighted);
-    if (error > slack(k) * allowance(k, p, fine.size) + 4 * noise * p->share && !is_exhausted(k, p))
+    if (error > fmax(slack(k), leeway) * allowance(k, p, fine.size) + 4 * noise * p->share && !is_exhausted(k, p))
         return false;
     const size_t count = (size_t)fine.rule->count;
     if (fine.lines > KEPT_LINES || fine.lines * count > KEPT_VALUES)
@@ -369,7 +372,8 @@ static int steepest_instruction(const dk_expr *f, const dk_bound *bounds, double
 
 static void visit(walk *k, const part *given)
 {
-    enum { WORK_OF_A_VISIT = 100 };
+    /* In 3D a layer has so many slices that halving it again costs more than the last digits are worth. */
+    enum { WORK_OF_A_VISIT = 100, LEEWAY_OF_A_LAYER = 300 };
     workspace *w = k->w;
     const dk_patch place = dk_patch_part(k->whole, &given->patch);
     part p = *given;
@@ -397,27 +401,30 @@ static void visit(walk *k, const part *given)
         const dk_edge edge = steepest < 0
                                  ? dk_longest_patch_edge(&place)
                                  : steepest_edge(&place, dk_argument_of(&given->f, w->bounds, steepest)->slope, false);
-        const bool layer =
-            count == 1 && place.dim > 1 && dk_add_layer_levels(&given->f, w->bounds, steepest, &w->levels);
+        const bool layer = count == 1 && place.dim > 1 &&
+                           dk_add_layer_levels(&given->f, w->bounds, steepest, place.dim == 3, &w->levels);
         if (!layer || w->levels.more ||
             !dk_plan_slicing(&place, w->levels.count, w->levels.level, w->level_bounds, &w->slicing) ||
-            !try_rules(k, &p, bound.noise, 0))
+            !try_rules(k, &p, place.dim == 3 ? LEEWAY_OF_A_LAYER : 1, bound.noise, 0))
             halve(k, &p, edge, true);
         return;
     }
     const bool sliced =
         !w->levels.more && dk_plan_slicing(&place, w->levels.count, w->levels.level, w->level_bounds, &w->slicing);
     if (!sliced && spread > allowed && !exhausted) {
-        halve(k, &p, dk_longest_patch_edge(&place), false);
+        halve(k, &p,
+              w->levels.count == 1 ? steepest_edge(&place, w->levels.level[0].slope, true)
+                                   : dk_longest_patch_edge(&place),
+              false);
         return;
     }
     if (!sliced) {
         dk_plan_slicing(&place, 0, NULL, w->level_bounds, &w->slicing);
         doubt = isfinite(spread) ? spread : doubt;
     }
-    if (spread == 0 || (!sliced && spread <= allowed))
+    if (spread <= (sliced ? 0.01 * allowance(k, &p, least) : allowed))
         account(k, &p, run_rule(k, &p, 1, true).size, spread);
-    else if (!try_rules(k, &p, bound.noise, doubt))
+    else if (!try_rules(k, &p, 1, bound.noise, doubt))
         halve(k, &p, cut ? dk_longest_patch_edge(&place) : steepest_edge(&place, bound.slope, true), false);
 }
 

@@ -16,16 +16,17 @@ dkdg_status dk_integrand_create(dk_scope *scope, const dk_expr *f, double size, 
 typedef struct {
     dk_expr f; /* as short as the patch allows; valid until the worker's next call */
     dk_interval range;
-    double noise;
-    bool cut;   /* it may jump or kink */
-    bool plain; /* it is neither cut nor steep, so Gauss rules that agree can be believed */
+    double noise, sweep; /* as in dk_bound */
+    bool cut;            /* it may jump or kink */
+    bool plain;          /* it is neither cut nor steep, so Gauss rules that agree can be believed */
 } dk_outline;
 
 dk_outline dk_outline_on(const dk_integrand *integrand, size_t worker, const dk_patch *patch);
 
 typedef struct {
-    int degree;  /* of the polynomials that the function will be multiplied by; on a box, along each axis */
-    double goal; /* a relative error that will do, or 0 for the best */
+    int degree;        /* of the polynomials that the function will be multiplied by; on a box, along each axis */
+    double goal;       /* a relative error that will do, or 0 for the best */
+    double negligible; /* an error of the mean that will do */
     /* Gets the rule a line at a time: points of the unit patch, weights that sum to 1 over all, and f's values. */
     void (*add)(void *context, size_t count, const dk_point *points, const double *weights, const double *values);
     /* Unless NULL, gets points in space, a hair to either side of surfaces on which f may jump. */

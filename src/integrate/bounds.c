@@ -15,14 +15,16 @@ dk_interval dk_slope_along(const dk_interval slope[3], dk_point vector)
     return sum;
 }
 
-static double margin(const dk_bound *bound)
-{
-    return 4 * bound->noise;
-}
-
 bool dk_crosses(const dk_bound *bound, double value)
 {
-    return bound->range.low < value - margin(bound) && bound->range.high > value + margin(bound);
+    const double margin = 4 * bound->noise;
+    if (!(bound->range.low < value && bound->range.high > value))
+        return false;
+    /* Around an extreme, even a value within rounding of it may enclose a region. */
+    bool stationary = true;
+    for (int axis = 0; axis < 3; axis++)
+        stationary = stationary && dk_least(bound->slope[axis]) == 0;
+    return stationary || (bound->range.low < value - margin && bound->range.high > value + margin);
 }
 
 void dk_operands_of(const dk_expr *f, const dk_bound *bounds, int k, int operands[3])
@@ -59,32 +61,34 @@ static void depend_on(dk_bound *b, int which, const dk_bound *operand, dk_interv
     b->noise += isfinite(noise) ? noise : 0;
     b->hidden += isfinite(hidden) ? hidden : 0;
     b->unbounded = b->unbounded || operand->unbounded || !isfinite(hidden);
+    b->sweep = DK_MAX(operand->sweep, b->sweep);
     b->switching = b->switching || operand->switching;
     b->sloping = b->sloping || operand->sloping;
 }
 
-static bool is_steep(const dk_instruction *instruction, dk_interval a, dk_interval b)
+/* In units that a Gauss rule of a few points takes in its stride. */
+static double sweep_of(const dk_instruction *instruction, dk_interval a, dk_interval b)
 {
     const double exponent = instruction->op == DK_OP_POWER ? b.low : instruction->constant;
     switch (instruction->op) {
     case DK_OP_EXP:
     case DK_OP_SINH:
     case DK_OP_COSH:
-        return dk_width(a) > 8;
+        return dk_width(a) / 8;
     case DK_OP_TANH:
     case DK_OP_ERF:
-        return dk_width(a) > 4;
+        return dk_width(a) / 3;
     case DK_OP_ATAN:
-        return dk_width(a) > 4 * fmax(dk_least(a), 1);
+        return dk_width(a) / (2 * fmax(dk_least(a), 1));
     case DK_OP_DIVIDE:
-        return dk_largest(b) > 8 * dk_least(b);
+        return dk_width(b) == 0 ? 0 : log(dk_largest(b) / dk_least(b));
     case DK_OP_POWER:
     case DK_OP_FRACTIONAL_POWER:
         if (instruction->op == DK_OP_POWER && dk_width(b) != 0)
-            return dk_width(dk_interval_multiply(b, dk_span(log(a.low), log(a.high)))) > 8;
-        return (exponent < 0 || exponent > 16) && fmax(fabs(exponent), 4) * log(dk_largest(a) / dk_least(a)) > 8;
+            return dk_width(dk_interval_multiply(b, dk_span(log(a.low), log(a.high)))) / 8;
+        return exponent < 0 || exponent > 16 ? fmax(fabs(exponent) / 8, 1) * log(dk_largest(a) / dk_least(a)) : 0;
     default:
-        return false;
+        return 0;
     }
 }
 
@@ -98,7 +102,9 @@ static void bound_smooth(const site *at, const dk_instruction *instruction, cons
         depend_on(b, 1, y, partial[1]);
     if (x != y && x->sloping && y->sloping)
         tighten(at, b);
-    b->steep = b->sloping && is_steep(instruction, x->range, y->range);
+    const double sweep = b->sloping ? sweep_of(instruction, x->range, y->range) : 0;
+    b->sweep = DK_MAX(sweep, b->sweep);
+    b->steep = sweep > 3.5;
 }
 
 /* The difference or quotient whose value decides a switch of two operands. */

@@ -15,6 +15,7 @@ typedef struct {
     double centre;               /* the value at the patch's centre */
     double noise;                /* a bound on its rounding error */
     double hidden;               /* how much of the range samples could miss, through steep instructions */
+    double sweep;                /* how near the steepest of them is to being steep; a fixed rule can take 1 */
     double gain[3];              /* bounds on the partial derivatives; 0 for an operand that plays no part */
     double weight;               /* the same of the whole expression, with respect to this result; after dk_prune */
     int first;                   /* the instruction with which its code begins */

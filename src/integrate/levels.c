@@ -182,10 +182,11 @@ const dk_bound *dk_argument_of(const dk_expr *f, const dk_bound *bounds, int k)
     }
 }
 
-bool dk_add_layer_levels(const dk_expr *f, const dk_bound *bounds, int k, dk_levels *levels)
+bool dk_add_layer_levels(const dk_expr *f, const dk_bound *bounds, int k, bool sparse, dk_levels *levels)
 {
-    /* Arguments between which each function is tame, and beyond which it is constant to rounding. */
-    static const double step[] = {-19, -6, -2, 0, 2, 6, 19}, decay[] = {-0.8, -4, -13, -36};
+    /* Arguments between which each function is tame, and beyond which it is all but constant. */
+    static const double step[2][8] = {{-19, -6, -2, 0, 2, 6, 19, NAN}, {-10, -2, 2, 10, NAN}},
+                        decay[2][8] = {{-0.8, -4, -13, -36, NAN}, {-2.5, -21, NAN}};
     const search s = {f, bounds, levels};
     const dk_op op = f->code[k].op;
     const dk_interval argument = bounds[k - 1].range;
@@ -195,7 +196,7 @@ bool dk_add_layer_levels(const dk_expr *f, const dk_bound *bounds, int k, dk_lev
     /* An exponential that grows without end is either inside a sigmoid, or has no layer. */
     const bool logistic =
         op == DK_OP_EXP && bounds[k].weight * bounds[k].range.high > 1e6 * bounds[f->length - 1].hidden;
-    for (size_t i = 0; i < (sigmoid || logistic ? DK_COUNT(step) : DK_COUNT(decay)); i++)
-        solve(&s, k - 1, logistic ? 2 * step[i] : sigmoid ? step[i] : argument.high + decay[i], 0);
+    for (const double *at = (sigmoid || logistic ? step : decay)[sparse]; !isnan(*at); at++)
+        solve(&s, k - 1, logistic ? 2 * *at : sigmoid ? *at : argument.high + *at, 0);
     return true;
 }

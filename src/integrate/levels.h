@@ -24,7 +24,7 @@ typedef struct {
 /* Adds the surfaces on which the expression's switches flip. Its bounds have been through dk_prune. */
 void dk_add_switch_levels(const dk_expr *f, const dk_bound *bounds, dk_levels *levels);
 /* Where steep instruction k changes only in a thin layer, as tanh(r/w) or exp(-(r/w)^2) do, adds the surfaces that
- * slice that layer finely enough for a rule, and returns true. */
-bool dk_add_layer_levels(const dk_expr *f, const dk_bound *bounds, int k, dk_levels *levels);
+ * slice that layer finely enough for a rule, and returns true. `sparse` ones are fewer, and good to about 1e-8. */
+bool dk_add_layer_levels(const dk_expr *f, const dk_bound *bounds, int k, bool sparse, dk_levels *levels);
 /* The innermost function that instruction k is a function of. */
 const dk_bound *dk_argument_of(const dk_expr *f, const dk_bound *bounds, int k);

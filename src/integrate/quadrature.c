@@ -16,7 +16,7 @@ static double jacobi(int n, double alpha, double x, double *before)
     return p;
 }
 
-/* Newton's method from Chebyshev points, with the roots already found divided out. */
+/* Newton's method from near Chebyshev points, with the roots already found divided out. */
 dk_line_rule dk_gauss(int count, int alpha)
 {
     dk_line_rule rule = {.count = count};
@@ -24,8 +24,8 @@ dk_line_rule dk_gauss(int count, int alpha)
     double roots[DK_MAX_GAUSS], total = 0;
     for (int i = 0; i < count; i++) {
         double x = -cos(M_PI * (i + 0.5) / n), slope = 1, change = 1;
-        x = i ? (x + roots[i - 1]) / 2 : x;
-        for (int iteration = 0; iteration < 50 && fabs(change) > 1e-16; iteration++) {
+        x = !alpha ? -cos(M_PI * (i + 0.75) / (n + 0.5)) : i ? (x + roots[i - 1]) / 2 : x;
+        for (int iteration = 0; iteration < 50 && fabs(change) > 4e-16; iteration++) {
             double before, known = 0;
             const double p = jacobi(count, alpha, x, &before);
             slope = (n * (alpha - s * x) * p + 2 * n * (n + alpha) * before) / (s * (1 - x * x));
@@ -39,20 +39,26 @@ dk_line_rule dk_gauss(int count, int alpha)
         rule.w[i] = 1 / ((1 - x * x) * slope * slope);
         total += rule.w[i];
     }
-    for (int i = 0; i < count; i++)
+    for (int i = 0; i < count; i++) {
         rule.w[i] /= total;
+        double product = 1;
+        for (int j = 0; j < count; j++)
+            product *= j == i ? 1 : rule.x[i] - rule.x[j];
+        rule.barycentric[i] = 1 / product;
+    }
     return rule;
 }
 
 void dk_lagrange(const dk_line_rule *nodes, double x, double *values)
 {
+    double before = 1, after = 1;
     for (int i = 0; i < nodes->count; i++) {
-        double above = 1, below = 1;
-        for (int j = 0; j < nodes->count; j++) {
-            above *= j == i ? 1 : x - nodes->x[j];
-            below *= j == i ? 1 : nodes->x[i] - nodes->x[j];
-        }
-        values[i] = above / below;
+        values[i] = before * nodes->barycentric[i];
+        before *= x - nodes->x[i];
+    }
+    for (int i = nodes->count; i-- > 0;) {
+        values[i] *= after;
+        after *= x - nodes->x[i];
     }
 }
 

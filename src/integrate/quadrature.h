@@ -9,6 +9,7 @@ enum { DK_MAX_GAUSS = 32 };
 typedef struct {
     int count;
     double x[DK_MAX_GAUSS], w[DK_MAX_GAUSS];
+    double barycentric[DK_MAX_GAUSS]; /* 1 over the product of the distances to the other nodes */
 } dk_line_rule;
 
 typedef struct {

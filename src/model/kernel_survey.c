@@ -88,14 +88,24 @@ dkdg_status dk_survey_kernel(dk_scope *scope, const dk_settings *settings, const
             "make W continuous and smooth there, as tanh does",
             s.jump.size, dk_place_text(scope, &centred, s.jump.at));
     const dk_line_rule rule = dk_gauss((int)settings->space.degree + (mesh->dim == 1 ? 5 : 2), 0);
-    for (int scale = 0; scale < DK_KERNEL_SCALES && settings->ensemble.estimator != DK_PARTICLES; scale++)
-        if (features->force[scale] > 0 &&
-            missed_across_cells(w, &rule, mesh->h, features->displacement[scale]) > 0.05 * size)
-            return dk_settings_fail(
-                scope, settings, "model.interaction",
-                "this kernel is too narrow for the mesh: near the displacement %s its force changes "
-                "within about %.2g, and cells are %.2g across. Widen W, or use more cells",
-                dk_place_text(scope, &centred, features->displacement[scale]),
-                size / dk_max_abs(DK_KERNEL_SCALES, features->force), mesh->h);
-    return dk_poll(scope);
+    double worst = 0;
+    dk_point where = {{0}};
+    for (int scale = 0; scale < DK_KERNEL_SCALES && settings->ensemble.estimator != DK_PARTICLES; scale++) {
+        const double missed = features->force[scale] > 0
+                                  ? missed_across_cells(w, &rule, mesh->h, features->displacement[scale]) / size
+                                  : 0;
+        where = missed > worst ? features->displacement[scale] : where;
+        worst = fmax(worst, missed);
+    }
+    if (worst < 0.05)
+        return dk_poll(scope);
+    const char *message =
+        dk_format(scope,
+                  "this kernel is too narrow or too sharp for cells that are %.2g across: near the displacement %s, "
+                  "they miss %.0f%% of W's range. Widen or smooth W, or use more cells",
+                  mesh->h, dk_place_text(scope, &centred, where), 100 * fmin(worst, 1));
+    if (worst > 0.3)
+        return dk_settings_fail(scope, settings, "model.interaction", "%s", message);
+    dk_tell(scope, DKDG_WARNING, "model.interaction: %s", message);
+    return DKDG_OK;
 }

@@ -139,17 +139,21 @@ dkdg_status dk_operators_build(dk_scope *scope, const dk_problem *problem, const
         constant[cell * space->modes] = space->root_volume[cell];
     /* What is dropped adds up over the steps, and is held to about 1e-10 over the whole run. */
     const double negligible = (options->precise ? 1e-14 : 4e-11) / fmax((double)options->steps, 400);
-    const dk_system system = {.settings = settings,
-                              .matrix = &k,
-                              .symmetric = !dk_has_potential(settings),
-                              .stiff = stiff,
-                              .constant = constant,
-                              .mass = constant,
-                              .kind = settings->compute.solver,
-                              .negligible = negligible,
-                              .single = options->single,
-                              .staged = options->staged,
-                              .keep_matrix = options->gpu};
+    const dk_system system = {
+        .settings = settings,
+        .matrix = &k,
+        .symmetric = !dk_has_potential(settings),
+        .stiff = stiff,
+        .constant = constant,
+        .mass = constant,
+        .kind = settings->compute.solver,
+        .negligible = negligible,
+        .solves = options->precise
+                      ? (double)(options->steps * (1 + settings->observable_count + settings->moment_count)) / theta
+                      : INFINITY,
+        .single = options->single,
+        .staged = options->staged,
+        .keep_matrix = options->gpu};
     const dkdg_status status = operators->continuous ? build_continuous(scope, work, problem, system, operators)
                                                      : dk_solver_build(scope, &system, &operators->implicit);
     if (status == DKDG_ERROR_NUMERICAL && operators->stiffness > 1e10)

@@ -15,6 +15,7 @@ typedef struct {
     dk_scope *scope;
     const dk_domain *box;
     unsigned axes;
+    double mean; /* density */
     dk_integrand *integrand;
     dk_bins *bins;
     double
@@ -23,14 +24,23 @@ typedef struct {
     double volume;   /* its share of the box */
 } binning;
 
-static dk_patch patch_of(const binning *b, const size_t first[3], const size_t last[3])
+static dk_patch patch_of(const binning *b, const block *part)
 {
     dk_point lower, upper;
     for (int axis = 0; axis < 3; axis++) {
-        lower.x[axis] = b->box->origin[axis] + b->box->size[axis] * b->bins->edges[axis][first[axis]];
-        upper.x[axis] = b->box->origin[axis] + b->box->size[axis] * b->bins->edges[axis][last[axis]];
+        lower.x[axis] = b->box->origin[axis] + b->box->size[axis] * b->bins->edges[axis][part->first[axis]];
+        upper.x[axis] = b->box->origin[axis] + b->box->size[axis] * b->bins->edges[axis][part->last[axis]];
     }
     return dk_box_patch(lower, upper, b->axes);
+}
+
+/* As a share of the box. */
+static double volume_of(const binning *b, const block *part)
+{
+    double volume = 1;
+    for (int axis = 0; axis < 3; axis++)
+        volume *= b->bins->edges[axis][part->last[axis]] - b->bins->edges[axis][part->first[axis]];
+    return volume;
 }
 
 static void add_points(void *context, size_t count, const dk_point *points, const double *weights, const double *values)
@@ -40,7 +50,8 @@ static void add_points(void *context, size_t count, const dk_point *points, cons
     for (size_t q = 0; q < count; q++) {
         const double part = b->volume * weights[q] * fmax(values[q], 0);
         *mass += part;
-        for (int axis = 0, k = 0; axis < 3; axis++)
+        /* A single point stands for an even bin. */
+        for (int axis = 0, k = 0; axis < 3 && count > 1; axis++)
             if (b->axes >> axis & 1) {
                 const double t = 2 * points[q].x[k++] - 1;
                 b->moments[axis][2 * b->at[axis]] += part * t;
@@ -64,14 +75,16 @@ static dkdg_status fill_block(binning *b, const block *part, const dk_expr *f, i
     for (b->at[0] = part->first[0]; at[0] < part->last[0]; b->at[0]++)
         for (b->at[1] = part->first[1]; at[1] < part->last[1]; b->at[1]++)
             for (b->at[2] = part->first[2]; at[2] < part->last[2]; b->at[2]++) {
-                const dk_patch bin = patch_of(b, at, (size_t[3]){at[0] + 1, at[1] + 1, at[2] + 1});
-                b->volume = 1;
-                for (int axis = 0; axis < 3; axis++)
-                    b->volume *= b->bins->edges[axis][at[axis] + 1] - b->bins->edges[axis][at[axis]];
+                const block own = {{at[0], at[1], at[2]}, {at[0] + 1, at[1] + 1, at[2] + 1}};
+                const dk_patch bin = patch_of(b, &own);
+                b->volume = volume_of(b, &own);
                 DK_TRY(points ? dk_poll_round(b->scope, at[0] + at[1] + at[2]) : dk_poll(b->scope));
                 if (!points) {
                     dk_adapt(b->integrand, 0, &bin,
-                             &(dk_rule_sink){.goal = dim > 1 ? 1e-5 : 0, .add = add_points, .context = b});
+                             &(dk_rule_sink){.goal = dim > 1 ? 1e-5 : 0,
+                                             .negligible = dim > 1 ? 1e-7 * b->mean / b->volume : 0,
+                                             .add = add_points,
+                                             .context = b});
                     continue;
                 }
                 for (size_t q = 0; q < count; q++)
@@ -97,7 +110,7 @@ static size_t halve(const block *whole, block halves[2])
 /* Whether the density is plain on blocks of so many bins a side. */
 static bool is_smooth(const binning *b, const block *part, size_t side)
 {
-    const dk_patch patch = patch_of(b, part->first, part->last);
+    const dk_patch patch = patch_of(b, part);
     block halves[2];
     return dk_outline_on(b->integrand, 0, &patch).plain ||
            (halve(part, halves) > side && is_smooth(b, &halves[0], side) && is_smooth(b, &halves[1], side));
@@ -105,13 +118,16 @@ static bool is_smooth(const binning *b, const block *part, size_t side)
 
 static dkdg_status fill(binning *b, const block *part)
 {
-    const dk_patch patch = patch_of(b, part->first, part->last);
+    const dk_patch patch = patch_of(b, part);
     const dk_outline outline = dk_outline_on(b->integrand, 0, &patch);
     block halves[2];
     const size_t side = halve(part, halves);
-    if (outline.plain && dk_largest(outline.range) == 0)
+    const double negligible = (b->box->dim > 1 ? 1e-9 : 1e-15) * b->mean / volume_of(b, part);
+    if (dk_largest(outline.range) == 0)
         return DKDG_OK;
-    if (outline.plain && (side > 3 || dk_width(outline.range) == 0) && b->box->dim > 1)
+    if (dk_width(outline.range) <= negligible)
+        return fill_block(b, part, &outline.f, 1);
+    if (outline.plain && side > 3 && b->box->dim > 1)
         return fill_block(b, part, &outline.f, 2);
     if (side == 1 || outline.plain)
         return fill_block(b, part, NULL, 0);
@@ -152,11 +168,12 @@ static dkdg_status refine(dk_scope *scope, const binning *b, double tolerance, d
     return DKDG_OK;
 }
 
-dkdg_status dk_bin_density(dk_scope *scope, const dk_domain *box, const dk_expr *density, double size,
+dkdg_status dk_bin_density(dk_scope *scope, const dk_domain *box, const dk_expr *density, double mean,
                            size_t resolution, dk_bins *bins)
 {
-    binning b = {.scope = scope, .box = box, .axes = density->variables ? density->variables : 1, .bins = bins};
-    DK_TRY(dk_integrand_create(scope, density, size, 1, &b.integrand));
+    binning b = {
+        .scope = scope, .box = box, .axes = density->variables ? density->variables : 1, .mean = mean, .bins = bins};
+    DK_TRY(dk_integrand_create(scope, density, mean, 1, &b.integrand));
     for (int axis = 0; axis < 3; axis++) {
         bins->count[axis] = density->variables >> axis & 1 ? resolution : 1;
         DK_NEW(scope, bins->edges[axis], bins->count[axis] + 1);

@@ -10,6 +10,6 @@ typedef struct {
     double *mass;     /* first axis slowest; in no particular unit */
 } dk_bins;
 
-/* `resolution` bins along each axis to begin with. `size` is about the density's largest value. */
-dkdg_status dk_bin_density(dk_scope *scope, const dk_domain *box, const dk_expr *density, double size,
+/* `resolution` bins along each axis to begin with. `mean` is the density's over the box. */
+dkdg_status dk_bin_density(dk_scope *scope, const dk_domain *box, const dk_expr *density, double mean,
                            size_t resolution, dk_bins *bins);

@@ -68,7 +68,8 @@ static dkdg_status place_in_box(dk_scope *scope, const dk_problem *problem, size
     DK_NEW(scope, placement->points, count);
     DK_SCOPE(work, scope);
     slicer s = {.scope = work, .box = &settings->domain, .placement = placement};
-    DK_TRY(dk_bin_density(work, s.box, &settings->model.initial, problem->density_size, resolution, &s.bins));
+    DK_TRY(dk_bin_density(work, s.box, &settings->model.initial,
+                          problem->true_mass / problem->density_scale / problem->mesh.volume, resolution, &s.bins));
     s.slab[0] = s.bins.mass;
     s.inner[3] = 1;
     for (int axis = 2; axis >= 0; axis--) {

@@ -6,7 +6,8 @@
 #include <stdatomic.h>
 
 enum { FIRST_PATHS = 256, MOST_PATHS = 16384, MOST_SUBSTEPS = 1024 };
-#define GOAL 1e-3
+/* For a bias and its standard error together, as a share of one path's spread. */
+#define GOAL 3e-3
 
 typedef struct {
     dk_scope *scope;
@@ -95,32 +96,35 @@ static void take_stock(const pilot *p, dk_step_bias *biases)
     }
 }
 
-/* Whether some moment's bias is above the goal, when it is moved by so many of its standard errors. */
-static bool misses_goal(const pilot *p, const dk_step_bias *biases, double sigmas)
+/* The worst moment's bias, moved by so many of its standard errors, together with a share of that error. */
+static double worst_bias(const pilot *p, const dk_step_bias *biases, double sigmas, double share)
 {
+    double worst = 0;
     for (size_t k = 0; k < p->systems[0].problem->settings->moment_count; k++) {
         const dk_step_bias *b = &biases[p->observables + k];
-        if (!(fabs(b->bias) + sigmas * b->uncertainty <= GOAL * b->spread))
-            return true;
+        if (b->spread != 0)
+            worst = fmax(worst,
+                         hypot(fmax(fabs(b->bias) + sigmas * b->uncertainty, 0), share * b->uncertainty) / b->spread);
     }
-    return false;
+    return worst;
 }
 
-/* Adds paths until it is clear on which side of the goal the step is, or there are enough. */
-static dkdg_status measure(pilot *p, size_t most, bool decide, dk_step_bias *biases)
+/* Adds paths until it is clear that the step meets the goal, or that it will not be `accepted`, or there are enough. */
+static dkdg_status measure(pilot *p, size_t most, double accepted, dk_step_bias *biases)
 {
     for (p->first = 0, p->paths = FIRST_PATHS;; p->first = p->paths, p->paths *= 2) {
         dk_parallel_for(p->systems[0].problem->threads, p->paths - p->first, simulate, p);
         if (atomic_load(&p->stopped))
             return DKDG_INTERRUPTED;
         take_stock(p, biases);
-        if (2 * p->paths > most || !misses_goal(p, biases, 2) || (decide && misses_goal(p, biases, -3)))
+        if (2 * p->paths > most || worst_bias(p, biases, 1, 1) <= GOAL ||
+            worst_bias(p, biases, -3, sqrt((double)p->paths / (double)most)) > accepted)
             return DKDG_OK;
     }
 }
 
 dkdg_status dk_measure_step_bias(dk_scope *scope, const dk_problem *problem, uint32_t stream, bool choose,
-                                 size_t *substeps, dk_step_bias *biases)
+                                 size_t wanted, size_t *substeps, dk_step_bias *biases)
 {
     const dk_settings *settings = problem->settings;
     DK_SCOPE(work, scope);
@@ -130,13 +134,12 @@ dkdg_status dk_measure_step_bias(dk_scope *scope, const dk_problem *problem, uin
     DK_TRY(dk_particle_system_create(work, problem, stream, false, &whole));
     /* Independent particles need only sample the places where they start; interacting ones must make up the force. */
     const size_t few = DK_MIN(whole.start.count, (size_t)(problem->interaction.rank ? 128 : 32));
-    const size_t most = DK_MIN(DK_MAX(512 * whole.start.count / few, (size_t)1024), (size_t)MOST_PATHS);
     DK_TRY(dk_particle_system_thin(work, &whole, few, &p.systems[0]));
     p.systems[0].brownian_steps = 2;
     p.systems[1] = p.systems[0];
     p.systems[1].brownian_steps = 1;
     p.systems[1].substeps = 1;
-    DK_NEW(work, p.values, most * 2 * p.observables);
+    DK_NEW(work, p.values, (size_t)MOST_PATHS * 2 * p.observables);
     DK_NEW(work, p.means, 2 * p.observables);
     DK_NEW(work, p.swarms, problem->threads);
     for (size_t worker = 0; worker < problem->threads; worker++)
@@ -144,10 +147,16 @@ dkdg_status dk_measure_step_bias(dk_scope *scope, const dk_problem *problem, uin
     for (;; *substeps = *substeps ? 2 * *substeps : 1) {
         p.systems[0].substeps = *substeps;
         p.systems[1].substeps = 2 * DK_MAX(*substeps, 1);
-        /* Past this, the simulation's cost would come as a surprise. */
-        const bool last = !choose || *substeps == MOST_SUBSTEPS || *substeps * settings->time.steps > 20000;
-        DK_TRY(measure(&p, most, !last, biases));
-        if (last || !misses_goal(&p, biases, -2))
+        /* Many more steps than were asked for are taken only to mend a gross error. */
+        const size_t steps = *substeps * settings->time.steps;
+        const double accepted = !choose || *substeps == MOST_SUBSTEPS || steps > 20000 ? INFINITY
+                                : steps > 256                                          ? 10 * GOAL
+                                                                                       : GOAL;
+        /* A few percent of a usual ensemble's work, or a few seconds if that is more. */
+        const size_t affordable =
+            DK_MAX(256 * whole.start.count, 32000000 / (settings->time.steps * p.systems[1].substeps)) / few;
+        DK_TRY(measure(&p, DK_MIN(DK_MIN(affordable, (size_t)MOST_PATHS), wanted), accepted, biases));
+        if (!(worst_bias(&p, biases, 0, 1) > accepted))
             break;
     }
     dk_scope_close(work);

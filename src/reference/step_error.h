@@ -12,9 +12,10 @@ typedef struct {
 } dk_step_bias;
 
 /* `biases` gets each observable's mean, then each moment. With `choose`, `substeps` is raised from its given value
- * until every moment's bias is below the standard error of a million paths, as far as that is affordable. */
+ * until every moment's bias is below the standard error of 100,000 paths, as far as that is affordable. No more than
+ * about `wanted` paths are compared. */
 dkdg_status dk_measure_step_bias(dk_scope *scope, const dk_problem *problem, uint32_t stream, bool choose,
-                                 size_t *substeps, dk_step_bias *biases);
+                                 size_t wanted, size_t *substeps, dk_step_bias *biases);
 
 /* What to allow for a bias. The better step has some too: up to half as much, where walls make both of first order. */
 static inline double dk_bias_bound(const dk_step_bias *b)

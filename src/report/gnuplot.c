@@ -65,17 +65,18 @@ dk_plot dk_plot_begin(dk_scope *scope, const char *name, int width, int height)
     return plot;
 }
 
-enum { NOT_FOUND = 127 };
+enum { NOT_FOUND = -1 };
 
-/* `status` gets gnuplot's exit status. A shell enters the folder, since older C libraries cannot spawn into one; it is
- * given the names as arguments, which it does not interpret. */
-static dkdg_status run_gnuplot(dk_scope *scope, const char *folder, const char *setting, const char *script,
-                               int *status)
+/* `status` gets gnuplot's exit status. It enters the folder itself, since older C libraries cannot spawn into one.
+ * Every byte of the name is given in octal, so none can be taken for anything else. */
+static dkdg_status run_gnuplot(dk_scope *scope, const char *folder, const char *format, const char *script, int *status)
 {
-    const char *place = *folder == '/' ? folder : dk_format(scope, "./%s", folder);
-    char *const arguments[] = {
-        "sh",           "-c", "cd -P \"$0\" && exec gnuplot -d -e \"$1\" \"$2\"", (char *)place, (char *)setting,
-        (char *)script, NULL};
+    dk_text commands = {.scope = scope};
+    dk_text_add(&commands, "format='%s'; cd \"%s", format, *folder == '/' ? "" : "./");
+    for (; *folder; folder++)
+        dk_text_add(&commands, "\\%03o", (unsigned)(unsigned char)*folder);
+    dk_text_add(&commands, "\"");
+    char *const arguments[] = {"gnuplot", "-d", "-e", commands.data, (char *)script, NULL};
     posix_spawn_file_actions_t actions;
     pid_t child = 0;
     *status = NOT_FOUND;
@@ -84,7 +85,7 @@ static dkdg_status run_gnuplot(dk_scope *scope, const char *folder, const char *
     bool failed = false;
     for (int stream = 0; stream < 3; stream++)
         failed = failed || posix_spawn_file_actions_addopen(&actions, stream, "/dev/null", O_RDWR, 0);
-    failed = failed || posix_spawn(&child, "/bin/sh", &actions, NULL, arguments, environ);
+    failed = failed || posix_spawnp(&child, "gnuplot", &actions, NULL, arguments, environ);
     posix_spawn_file_actions_destroy(&actions);
     if (failed)
         return DKDG_OK;
@@ -138,8 +139,7 @@ dkdg_status dk_plot_finish(dk_scope *scope, dk_folder *folder, const dk_plot *pl
     for (int k = SVG; k < FILES; k++) {
         DK_TRY(dk_folder_claim(scope, folder, names[k]));
         int status;
-        const dkdg_status ran =
-            run_gnuplot(scope, folder->path, k == SVG ? "format='svg'" : "format='png'", names[SCRIPT], &status);
+        const dkdg_status ran = run_gnuplot(scope, folder->path, endings[k], names[SCRIPT], &status);
         if (status != 0)
             unlink(dk_folder_path(scope, folder, names[k]));
         DK_TRY(ran);

@@ -19,6 +19,7 @@ typedef struct {
     dk_scope *work;
     int8_t *exponents; /* [upper entry]: its values are below 2 to this power */
     double unnoticed;  /* an update this small changes nothing that is kept */
+    double effort;     /* multiply-adds so far, roughly */
 } elimination;
 
 static void touch(elimination *e, uint32_t block)
@@ -81,6 +82,7 @@ DK_INLINE dkdg_status eliminate_left(size_t h, elimination *e)
         if (e->lower.entries == entries)
             continue;
         /* Most updates are products of two small numbers, and skipping them is most of the speed. */
+        e->effort += (double)((e->upper.start[above + 1] - e->upper.start[above]) * h * h);
         const int8_t least = exponent_of(e->unnoticed / dk_max_abs(h * h, w));
         for (size_t u = e->upper.start[above] + h, end = e->upper.start[above + 1]; u < end; u++) {
             if (e->exponents[u] < least)
@@ -126,7 +128,7 @@ static dkdg_status finish_strip(dk_scope *scope, elimination *e)
     return DKDG_OK;
 }
 
-dkdg_status dk_factor_build(dk_scope *scope, const dk_matrix *k, bool carry, double negligible, double budget,
+dkdg_status dk_factor_build(dk_scope *scope, const dk_matrix *k, bool carry, double negligible, dk_budget budget,
                             dk_factor *factor)
 {
     const size_t h = (size_t)dk_strip_height(k->height), strips = dk_matrix_rows(k) / h;
@@ -150,7 +152,7 @@ dkdg_status dk_factor_build(dk_scope *scope, const dk_matrix *k, bool carry, dou
         DK_TRY(finish_strip(scope, &e));
         /* The order finishes one part of the mesh after another, so early strips are, if anything, the cheaper. */
         const double share = fmax((double)(e.strip + 1) / (double)strips, 0.05);
-        if ((double)((e.lower.entries + e.upper.entries) * h) > share * budget) {
+        if ((double)((e.lower.entries + e.upper.entries) * h) > share * budget.numbers || e.effort > budget.effort) {
             dk_scope_close(home);
             return DKDG_OK;
         }

@@ -14,8 +14,14 @@ typedef struct {
     bool carry;
 } dk_factor;
 
-/* Gives up, leaving factor->upper.height at 0, once the factor is on course to hold more than `budget` numbers. */
-dkdg_status dk_factor_build(dk_scope *scope, const dk_matrix *k, bool carry, double negligible, double budget,
+typedef struct {
+    double numbers, effort; /* that a factor may hold, and the multiply-adds that making it may take */
+} dk_budget;
+
+#define DK_NO_BUDGET ((dk_budget){INFINITY, INFINITY})
+
+/* Gives up, leaving factor->upper.height at 0, once the factor is on course to pass its budget. */
+dkdg_status dk_factor_build(dk_scope *scope, const dk_matrix *k, bool carry, double negligible, dk_budget budget,
                             dk_factor *factor);
 /* A copy with more dropped. */
 dkdg_status dk_factor_thin(dk_scope *scope, const dk_factor *factor, double negligible, dk_factor *thin);

@@ -2,6 +2,7 @@
 
 #include "base/dense.h"
 
+#include <float.h>
 #include <string.h>
 
 /* Below what a float resolves, once the sum over a strip is allowed for. */
@@ -79,7 +80,7 @@ static dkdg_status build_dense(dk_scope *scope, const dk_system *system, dk_solv
     DK_SCOPE(work, scope);
     dk_factor factor;
     dk_schedule schedule = {.scope = work};
-    DK_TRY(dk_factor_build(work, system->matrix, false, 1e-18, INFINITY, &factor));
+    DK_TRY(dk_factor_build(work, system->matrix, false, 1e-18, DK_NO_BUDGET, &factor));
     dk_factor_schedule(&factor, &schedule, 0, 0, NULL, 0);
     size_t *start;
     uint32_t *column;
@@ -116,13 +117,15 @@ static dkdg_status build_fastest(dk_scope *scope, const dk_system *system, dk_so
     DK_SCOPE(iterative, scope);
     DK_TRY(dk_chebyshev_survey(iterative, system->matrix, &solver->chebyshev, &cost));
     const double room = (double)dk_scope_limit(scope) / 4 / BYTES_PER_NUMBER;
-    const double budget = fmin(cost / (system->staged ? STAGED_SWEEP_PENALTY : 1), room);
+    const dk_budget budget = {fmin(cost / (system->staged ? STAGED_SWEEP_PENALTY : 1), room),
+                              fmax(system->solves * cost, 1e8)};
     DK_TRY(dk_factor_build(scope, system->matrix, !system->stiff, system->negligible, budget, &solver->factor));
     if (!solver->factor.upper.height) {
         DK_TRY(build_chebyshev(iterative, system, solver));
         if (solver->chebyshev.iterations)
             return DKDG_OK;
-        DK_TRY(dk_factor_build(scope, system->matrix, !system->stiff, system->negligible, INFINITY, &solver->factor));
+        DK_TRY(
+            dk_factor_build(scope, system->matrix, !system->stiff, system->negligible, DK_NO_BUDGET, &solver->factor));
     }
     dk_scope_close(iterative);
     solver->chebyshev = (dk_chebyshev){.iterations = 0};
@@ -136,7 +139,8 @@ static dkdg_status build(dk_scope *scope, const dk_system *system, dk_solver *so
     if (system->kind == DK_SOLVER_DENSE)
         return build_dense(scope, system, solver);
     if (system->kind == DK_SOLVER_DIRECT) {
-        DK_TRY(dk_factor_build(scope, system->matrix, !system->stiff, system->negligible, INFINITY, &solver->factor));
+        DK_TRY(
+            dk_factor_build(scope, system->matrix, !system->stiff, system->negligible, DK_NO_BUDGET, &solver->factor));
         return finish_direct(scope, system, solver);
     }
     double cost;
@@ -170,10 +174,12 @@ static dkdg_status check_residual(dk_scope *scope, const dk_system *system, dk_s
     memcpy(x, solver->trial, n * sizeof *x);
     dk_schedule_run(schedule.passes, schedule.count, x);
     dk_matrix_apply(k, -1, x, residual);
-    const double size = dk_max_abs(k->start[k->block_rows] * k->height * k->width, k->value) * dk_max_abs(n, x) + 1;
+    const double largest = dk_max_abs(k->start[k->block_rows] * k->height * k->width, k->value),
+                 size = largest * dk_max_abs(n, x) + 1;
     const double error = dk_max_abs(n, residual) / size;
     dk_scope_close(work);
-    if (!(error < 1e-10))
+    /* Taking a solution's mass out of it leaves as many roundings as the matrix is large. */
+    if (!(error < 1e-10 + fmin(DBL_EPSILON * largest, 1e-4)))
         return dk_fail(scope, DKDG_ERROR_NUMERICAL,
                        "the %s solver leaves a residual of %.1e; take more steps, or set "
                        "compute.solver to another",

@@ -16,6 +16,7 @@ typedef struct {
     const double *constant, *mass;
     int kind;          /* dk_solver_kind */
     double negligible; /* in a factor */
+    double solves;     /* for which it will be used, which must repay its set-up; infinite for an ensemble */
     bool single;       /* a single-precision form is wanted too */
     bool staged;       /* it will run on the GPU's staged plan, where sweeps are slow and dense products fast */
     bool keep_matrix;

@@ -207,8 +207,8 @@ static dkdg_status measure_step(ensemble *e)
         return DKDG_OK;
     DK_NEW(c->scope, e->biases, c->settings.observable_count + c->settings.moment_count);
     DK_TRY(dk_measure_step_bias(c->scope, &c->problem, stream_of(c, e->which),
-                                !own && !dk_sums_paths(&c->saved.sums[e->which]), own ? &none : &c->substeps,
-                                e->biases));
+                                !own && !dk_sums_paths(&c->saved.sums[e->which]),
+                                own ? c->settings.ensemble.paths : SIZE_MAX, own ? &none : &c->substeps, e->biases));
     for (size_t k = 0; k < c->settings.moment_count && own; k++)
         c->outcome.moments[k].time_error = e->biases[c->settings.observable_count + k].bias;
     return DKDG_OK;

@@ -76,10 +76,10 @@ static dkdg_status time_particles(dk_scope *scope, trial *t, bool own)
     DK_TRY(dk_check_simulable(work, &f->problem));
     DK_NEW(work, biases, s->observable_count + s->moment_count);
     /* The pilot sets the cost of the rest, so it is run in full unless it is long itself. */
-    DK_TRY(shorten(scope, t, 2000, 1));
+    DK_TRY(shorten(scope, t, 100, 1));
     double started = dk_now();
     if (dk_wants_step_bias(s, own))
-        DK_TRY(dk_measure_step_bias(work, &f->problem, 0, !own, &substeps, biases));
+        DK_TRY(dk_measure_step_bias(work, &f->problem, 0, !own, own ? paths : SIZE_MAX, &substeps, biases));
     f->seconds += (dk_now() - started) * t->stretch;
     DK_TRY(shorten(scope, t, 1e5, count));
     started = dk_now();
