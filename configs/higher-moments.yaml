@@ -9,8 +9,8 @@ model:
 
 space: {penalty: 10}
 
-# Midpoint is of first order in the third moment, so that needs many steps.
-time: {end: 0.5, steps: 10000, scheme: midpoint}
+# Midpoint is of first order in the third moment, so that needs many steps: on finer meshes, still more.
+time: {end: 0.5, steps: 40000, scheme: midpoint}
 
 observables:
   f: sin(x + 0.3) + 0.5*cos(2*x)
@@ -21,5 +21,5 @@ moments: [f^2, f^3, f^4]    # any product of up to eight factors
 ensemble: {estimator: exact}
 
 study:
-  - domain.cells: [16, 24, 32, 48]
+  - domain.cells: [16, 24, 32]
   - space.degree: [1, 2]

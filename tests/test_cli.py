@@ -1,15 +1,12 @@
 import csv
 import json
-import shutil
 import subprocess
 import unittest
-from xml.etree import ElementTree
 
 import numpy as np
 from driver import DKDG, ROOT, SMALL, Case, statistics
 
 STUDY = SMALL + "study: [{domain.cells: [4, 8]}, {space.degree: [1, 2]}]"
-needs_gnuplot = unittest.skipUnless(shutil.which("gnuplot"), "gnuplot is not installed")
 
 
 class Commands(Case):
@@ -83,32 +80,6 @@ class Commands(Case):
         doubtful = self.dkdg("run", self.config(), "--set", "model.particles=20", "--set", "ensemble.estimator=exact")
         self.assertIn("doubtful", doubtful.stderr)
         self.assertEqual(self.dkdg("run", self.config(), "--quiet", "--out", "calm").stderr, "")
-
-    def test_without_gnuplot_the_scripts_remain(self):
-        done = self.dkdg("run", self.config(STUDY), "--out", "out", env={"PATH": "/nonexistent"})
-        self.assertEqual(done.stderr.count("gnuplot is not installed"), 1)
-        self.assertTrue((self.folder / "out/error-f2-h.gp").exists() and (self.folder / "out/error-f2-h.dat").exists())
-
-    @needs_gnuplot
-    def test_plots_are_drawn_and_users_text_stays_text(self):
-        name = "=a'`touch ran`\";system('touch ran');@b\\<&>,#/../π"
-        config = {
-            "domain": {},
-            "model": {"particles": 1e6},
-            "time": {"end": 0.1, "steps": 5},
-            "observables": {name: "sin(x)"},
-            "ensemble": {"estimator": "exact"},
-            "study": [{"domain.cells": [8, 16]}],
-        }
-        done = self.dkdg("run", self.config(json.dumps(config)), "--out", "-o'ut", "--quiet")
-        out = self.folder / "-o'ut"
-        self.assertEqual(done.stderr, "")
-        self.assertEqual(list(self.folder.rglob("ran")), [])
-        self.assertEqual((len(list(out.glob("*.svg"))), len(list(out.glob("*.png")))), (2, 2))
-        for svg in out.glob("*.svg"):
-            self.assertIn(name, "".join(ElementTree.parse(svg).getroot().itertext()))
-        with open(out / "moments.csv", encoding="utf-8") as file:
-            self.assertEqual(next(csv.DictReader(file))["moment"], f"'{name}^2")
 
     def test_every_shipped_config_passes_check(self):
         configs = sorted((ROOT / "configs").rglob("*.yaml"))

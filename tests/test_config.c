@@ -47,6 +47,11 @@ TEST(mistakes_give_the_line_and_a_fix)
         {"domain: {}\nmodel: {particles: 1}\ntime: {end: 1, dt: 0.3}", "whole number"},
         {"domain: {radius: 2}\nmodel: {particles: 1}\ntime: {end: 1, steps: 1}", "does not apply to shape: box"},
         {"domain: {size: [1, 1], cells: [2, 2, 2]}\nmodel: {particles: 1}\ntime: {end: 1, steps: 1}", "makes this 2D"},
+        {MINIMAL "observables:\n  f: ! (x < 1)", "config:5: the YAML tag ! is not supported"},
+        {MINIMAL "space: {degree: !!python/object/apply:numpy.core.multiarray.scalar [a, b]}", "NumPy"},
+        {MINIMAL "space: !include other.yaml", "tag !include is not"},
+        {MINIMAL "space: {<<: [1]}", "<<"},
+        {MINIMAL "observables: {\"\\ud835\": x}", "not valid YAML"},
         {"a: [1", "not valid YAML"},
         {"just words", "a config is a map"}};
     for (size_t i = 0; i < DK_COUNT(cases); i++)
@@ -123,6 +128,18 @@ TEST(files_as_people_save_them_mean_the_same)
                     "config:4: this line has a control character, or is in an unknown encoding");
 }
 
+TEST(merged_lists_and_surrogate_pairs_are_read)
+{
+    const dk_node *merged =
+        resolved_text(scope, MINIMAL "observables:\n  a: &a {function: x}\n"
+                                     "  b: &b {function: sin(x), time: 0.05}\n  c: {<<: [*a, *b]}\n");
+    assert_string_equal(dk_find(merged, "observables.c.function")->text, "x");
+    assert_near(dk_find(merged, "observables.c.time")->number, 0.05, 0);
+    const dk_node *named = resolved_text(scope, MINIMAL "observables: {\"\\ud835\\udf0c\": x, '\\ud835\\udf0c': x}");
+    assert_string_equal(dk_at(dk_get(named, "observables"), 0)->key, "\xf0\x9d\x9c\x8c");
+    assert_string_equal(dk_at(dk_get(named, "observables"), 1)->key, "\\ud835\\udf0c");
+}
+
 TEST(a_resolved_study_gives_the_same_cases)
 {
     const char *text = "domain: {}\nmodel: {particles: 1e6}\ntime: {dt: 0.05}\nobservables: {f: x}\nensemble: {seed: "
@@ -165,4 +182,5 @@ TEST(an_override_beats_the_study)
 
 RUN_TESTS(CASE(mistakes_give_the_line_and_a_fix), CASE(models_that_cannot_work_are_refused_by_name),
           CASE(limits_refuse_quickly), CASE(files_as_people_save_them_mean_the_same),
-          CASE(a_resolved_study_gives_the_same_cases), CASE(an_override_beats_the_study))
+          CASE(merged_lists_and_surrogate_pairs_are_read), CASE(a_resolved_study_gives_the_same_cases),
+          CASE(an_override_beats_the_study))

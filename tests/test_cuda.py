@@ -54,6 +54,11 @@ PROBLEMS = {
         "model__interaction": "y^2 - cos(2*pi*x)",
         "model__mobility": "rho*exp(-rho) + sin(rho)^2",
     },
+    "deviations in double": {
+        "model__particles": 1e24,
+        "model__interaction": "-cos(x)",
+        "ensemble__estimator": "control-variate",
+    },
     "single, in windows": {
         "compute__precision": "single",
         "compute__history_megabytes": 0.002,

@@ -8,7 +8,7 @@ import subprocess
 import time
 import unittest
 
-from driver import DKDG, MESHES, ROOT, SMALL, Case, statistics
+from driver import MESHES, ROOT, SMALL, Case, statistics
 
 OUTPUT = "output: {samples: true, checkpoint_seconds: 0, fields: {times: [0.1], paths: 40, statistics: true}}\n"
 STUDY = SMALL + OUTPUT + "study: [{domain.cells: [6, 9], ensemble.estimator: [monte-carlo, control-variate]}]"
@@ -29,27 +29,12 @@ class LongRuns(Case):
         for name in FILES:
             self.assertEqual(self.contents(f"{out}/{name}"), self.contents(f"{expected}/{name}"), name)
 
-    def start(self, *arguments):
-        with open(self.folder / "errors", "w") as errors:
-            process = subprocess.Popen(
-                [DKDG, "run", self.study, *arguments], cwd=self.folder, stdout=subprocess.DEVNULL, stderr=errors
-            )
-        self.addCleanup(process.wait)
-        self.addCleanup(process.kill)
-        return process
-
-    def wait_for(self, name):
-        deadline = time.monotonic() + 120
-        while not (self.folder / name).exists():
-            self.assertLess(time.monotonic(), deadline)
-            time.sleep(0.002)
-
     def test_a_run_killed_at_many_points_resumes_to_the_same_bits(self):
         started = time.monotonic()
         self.run_json(self.study, "whole", *LONG)
         duration, chance, kills = time.monotonic() - started, random.Random(1), 0
         while kills < 400:
-            process = self.start("--out", "broken", "--resume", *LONG)
+            process = self.start(self.study, "--out", "broken", "--resume", *LONG)
             try:
                 status = process.wait(chance.uniform(0, duration * (0.1 + kills / 300)))
                 self.assertEqual(status, 0, self.contents("errors"))
@@ -65,9 +50,9 @@ class LongRuns(Case):
         self.assert_same_run("broken", "whole")
 
     def test_signals_save_and_a_folder_holds_one_run(self):
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1, signal.SIGXCPU):
             out = number.name
-            process = self.start("--out", out, "--set", "ensemble.paths=1e9", "--set", "output.samples=false")
+            process = self.start(self.study, "--out", out, "--set", "ensemble.paths=1e9", "--set", "output.samples=false")
             self.wait_for(f"{out}/results.json")
             self.assertIn("in use", self.dkdg("run", self.study, "--out", out, status=2).stderr)
             process.send_signal(number)
@@ -169,6 +154,21 @@ class LongRuns(Case):
             "tolerance",
             self.dkdg("run", self.study, "--shard", "0/2", "--set", "ensemble.tolerance=1", status=2).stderr,
         )
+
+    def test_shards_merge_after_a_move_whatever_their_names(self):
+        latin = os.fsdecode(b"caf\xe9")
+        (self.folder / latin).mkdir()
+        shutil.copy(MESHES / "square-41.msh", self.folder / latin / "Tony\u2019s.msh")
+        text = SMALL.replace("{cells: 8}", "{shape: file, file: Tony\u2019s.msh}").replace("f:", "x²:")
+        config = self.config(text.replace("[f^2, f*g, g^3]", "[x²^2, x²*g]"), f"{latin}/config.yaml")
+        whole = self.run_json(config, "whole")
+        self.assertEqual(list(whole["cases"][0]["moments"]), ["x²^2", "x²*g"])
+        for index in range(2):
+            self.run_json(config, f"{latin}/{index}", "--shard", f"{index}/2")
+        (self.folder / latin).rename(self.folder / "moved")
+        (self.folder / "moved/Tony\u2019s.msh").unlink()
+        self.dkdg("merge", "moved/1", "moved/0", "--out", "merged")
+        self.assertEqual(statistics(self.results("merged")), statistics(whole))
 
     def test_folders_stored_in_format_1_still_open(self):
         shutil.copytree(ROOT / "tests/stored/format-1", self.folder / "old")

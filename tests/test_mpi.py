@@ -41,6 +41,18 @@ class Ranks(Case):
         for name in ("case-0/samples.npy", "case-0/fields-0.vtu", "case-1/samples.npy", "case-1/fields-0.vtu"):
             self.assertEqual(self.contents(f"ranks/{name}"), self.contents(f"whole/{name}"), name)
 
+    def test_the_last_good_state_survives_the_end_of_the_job(self):
+        config = self.config(SMALL + "output: {samples: true}")
+        arguments = [config, "--out", "ranks", "--set", "ensemble.paths=1e9", "--set", "time.steps=20000"]
+        process = self.start(*arguments, program=(MPIRUN, "--oversubscribe", "-n", 2, PROGRAM), env=ENV)
+        self.wait_for("errors", "sampling")
+        process.terminate()
+        self.assertNotEqual(process.wait(), 0)
+        saved = self.results("ranks")["cases"][0]["paths"]
+        self.assertGreater(saved, 0)
+        more = {"ensemble__paths": saved + 33, "time__steps": 20000}
+        self.assertEqual(statistics(self.run_json(config, "ranks", "--resume", **more)), statistics(self.run_json(config, "whole", **more)))
+
     def test_one_failing_rank_ends_the_job_with_its_message(self):
         done = self.mpirun(1, ":", "-n", 1, PROGRAM, "run", "absent.yaml", status=None)
         self.assertNotEqual(done.returncode, 0)

@@ -90,16 +90,15 @@ TEST(the_control_variate_is_unbiased_where_paths_go_negative)
 }
 
 /* A study's cases have their own streams, so one study is many independent runs. */
-static void check_coverage(dk_scope *scope, const char *config, const char *estimator, const char *name, double truth)
+static void check_coverage(dk_scope *scope, const char *config, const char *ensemble, const char *name, double truth)
 {
     enum { RUNS = 600 };
     dk_text seeds = {.scope = scope};
     for (int seed = 0; seed < RUNS; seed++)
         dk_text_add(&seeds, "%d, ", seed / 2);
-    const dkdg_report *report = run(scope,
-                                    "{%s, moments: [%s], ensemble: {estimator: %s, paths: 1000}, compute: {threads: "
-                                    "1}, study: [ensemble.seed: [%s]]}",
-                                    config, name, estimator, seeds.data);
+    const dkdg_report *report =
+        run(scope, "{%s, moments: [%s], ensemble: {%s}, compute: {threads: 1}, study: [ensemble.seed: [%s]]}", config,
+            name, ensemble, seeds.data);
     double covered = 0, squares = 0;
     for (int k = 0; k < RUNS; k++) {
         const char *at = dk_format(scope, "/cases/%d/moments/%s", k, name);
@@ -116,7 +115,18 @@ TEST(intervals_cover_the_truth)
 {
     const double truth = moment(run(scope, "{" SMALL ", ensemble: {estimator: exact}}"), "f^2");
     for (size_t e = 0; e < DK_COUNT(samplers); e++)
-        check_coverage(scope, SMALL, samplers[e], "f^2", truth);
+        check_coverage(scope, SMALL, dk_format(scope, "estimator: %s, paths: 1000", samplers[e]), "f^2", truth);
+}
+
+/* The tolerance is met from the start, so each run stops as soon as it trusts its error bar. */
+TEST(intervals_cover_the_truth_at_the_first_stop)
+{
+    const char *config = "domain: {cells: 2}, model: {particles: 1e9}, time: {end: 1, steps: 1}, observables: {f: "
+                         "sin(x)}, reference: none";
+    const char *const names[] = {"f^4", "f^6", "f^8"};
+    const dkdg_report *exact = run(scope, "{%s, moments: [f^4, f^6, f^8], ensemble: {estimator: exact}}", config);
+    for (size_t k = 0; k < DK_COUNT(names); k++)
+        check_coverage(scope, config, "tolerance: 1e9, paths: 1e9", names[k], moment(exact, names[k]));
 }
 
 /* About a sample mean, a Gaussian's third moment has variance 6 s^6/n, where about the true mean it has 15 s^6/n. */
@@ -221,6 +231,7 @@ TEST(mass_holds_over_a_long_run)
 RUN_TESTS(CASE(sampling_agrees_with_exact), CASE(the_third_moment_is_not_zero),
           CASE(the_control_variate_resolves_the_papers_experiment),
           CASE(the_control_variate_is_unbiased_where_paths_go_negative), CASE(intervals_cover_the_truth),
-          CASE(standard_errors_allow_for_the_sample_mean), CASE(threads_and_windows_change_no_bit),
-          CASE(vector_units_agree), CASE(a_tolerance_is_met_reproducibly_or_reported),
-          CASE(single_precision_follows_double_at_any_n), CASE(mass_holds_over_a_long_run))
+          CASE(intervals_cover_the_truth_at_the_first_stop), CASE(standard_errors_allow_for_the_sample_mean),
+          CASE(threads_and_windows_change_no_bit), CASE(vector_units_agree),
+          CASE(a_tolerance_is_met_reproducibly_or_reported), CASE(single_precision_follows_double_at_any_n),
+          CASE(mass_holds_over_a_long_run))

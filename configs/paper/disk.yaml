@@ -1,6 +1,6 @@
 # Arora, Cornalba and Shardlow's reflecting disk. A potential pushes the particles against the wall,
 # until they reach the Gibbs density, which is proportional to exp(-V/sigma).
-# density.png shows one path of the equation beside the particle system itself.
+# density.png shows one path of the equation beside one of the particle system, on the same mesh.
 
 domain:
   shape: disk
@@ -12,17 +12,20 @@ model:
   diffusivity: 0.0625
   potential: -0.125*(x^2 + y^2)
 
-space: {degree: 1, penalty: 20}
-
-time: {end: 5}
+# The paper's penalty and implicit Euler both damp the shortest waves, which makes a smoother picture
+# than the particles'. This pair keeps their grain.
+space: {degree: 1, method: dg-penalty-free}
+time: {end: 5, steps: 500, scheme: midpoint}
 
 observables:
   r2: x^2 + y^2             # at equilibrium: mean 0.6565, variance 0.0690
 
+moments: []
+
+ensemble: {paths: 1}        # a path of the particle system moves every particle at every step
+
 output:
-  fields: {times: [5], limiter: true}
+  fields: {times: [5]}
 
 study:
   - ensemble.estimator: [monte-carlo, particles]
-    ensemble.paths: [128, 1]        # a path of the particle system moves every particle at every step,
-    time.steps: [5000, 500]         # so it gets few of both

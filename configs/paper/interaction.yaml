@@ -16,7 +16,11 @@ time: {end: 0.35, steps: 1750}
 observables:
   f: cos(x)
 
-ensemble: {paths: 256}
+# The merged cluster is about one cell wide, with 500 particles. That makes a picture, but its variances
+# would be hundreds of times the particles', so none is asked for.
+moments: []
+
+ensemble: {paths: 1}
 
 output:
   fields: {times: [0, 0.05, 0.15, 0.35]}

@@ -74,17 +74,17 @@ static bool warn_of_layers(dk_scope *scope, const dk_problem *problem, const dk_
     if (!(defect > NOTICED_DEFECT * problem->mass))
         return false;
     const dk_patch cell = dk_cell_patch(mesh, worst);
-    dk_tell(
-        scope, DKDG_WARNING,
-        "%sthe mesh does not resolve the steep density that model.%s makes at %s, where the cell Péclet number is "
-        "%s%.3g: "
-        "its jumps and negative values come to %.2g times the mass, so the results may be far off. Use cells of about "
-        "%.1g there, or a higher degree",
-        prefix, peclets[0] > peclets[1] ? "potential" : "interaction",
-        dk_place_text(scope, mesh, dk_patch_centre(&cell)), peclets[0] > peclets[1] ? "" : "up to ",
-        peclets[0] + peclets[1], defect / problem->mass,
-        dk_longest_edge(mesh->dim + 1, cell.corner) *
-            fmin(0.5 * problem->space.degree / (peclets[0] + peclets[1]), 0.5));
+    /* An interaction's force is known only by a bound, which would ask for needlessly small cells. */
+    const bool known = peclets[0] > peclets[1];
+    const double peclet = peclets[0] + peclets[1],
+                 size = dk_longest_edge(mesh->dim + 1, cell.corner) * fmin(0.5 * problem->space.degree / peclet, 0.5);
+    dk_tell(scope, DKDG_WARNING,
+            "%sthe mesh does not resolve the steep density that model.%s makes at %s, where the cell Péclet number is "
+            "%s%.3g: its jumps and negative values come to %.2g times the mass, so the results may be far off. Use %s "
+            "there, or a higher degree",
+            prefix, known ? "potential" : "interaction", dk_place_text(scope, mesh, dk_patch_centre(&cell)),
+            known ? "" : "up to ", peclet, defect / problem->mass,
+            known ? dk_format(scope, "cells of about %.1g", size) : "smaller cells");
     return true;
 }
 

@@ -3,6 +3,8 @@
 #include "base/dense.h"
 #include "integrate/adaptive.h"
 
+#include <string.h>
+
 /* Each cell with itself and with its neighbours. */
 static dkdg_status neighbour_pattern(dk_scope *scope, const dk_space *space, size_t height, dk_matrix *matrix)
 {
@@ -55,8 +57,22 @@ typedef struct {
 /* A jump is the first side's value less the second's. */
 static const double jump_sign[2] = {1, -1};
 
+typedef void (*facet_term)(const facet_point *at, const void *context);
+
+static void visit_points(facet_point *at, size_t count, const dk_point *points, const double *weights, facet_term term,
+                         const void *context)
+{
+    for (size_t q = 0; q < count; q++) {
+        at->point = dk_facet_point(&at->frame, points[q]);
+        at->weight = at->frame.area * weights[q];
+        for (int side = 0; side < 2; side++)
+            dk_trace_at(at->space, &at->frame, side, at->point, &at->trace[side]);
+        term(at, context);
+    }
+}
+
 static dkdg_status add_facet_terms(dk_scope *scope, const dk_space *space, int degree, dk_matrix *matrix,
-                                   void (*term)(const facet_point *, const void *), const void *context)
+                                   facet_term term, const void *context)
 {
     dk_rule rule;
     DK_TRY(dk_simplex_rule(scope, space->dim - 1, degree, &rule));
@@ -64,13 +80,7 @@ static dkdg_status add_facet_terms(dk_scope *scope, const dk_space *space, int d
     for (size_t f = 0; f < space->mesh->facet_count; f++) {
         at.facet = &space->mesh->facets[f];
         at.frame = dk_frame_facet(space->mesh, at.facet);
-        for (size_t q = 0; q < rule.count; q++) {
-            at.point = dk_facet_point(&at.frame, rule.points[q]);
-            at.weight = at.frame.area * rule.weights[q];
-            for (int side = 0; side < 2; side++)
-                dk_trace_at(space, &at.frame, side, at.point, &at.trace[side]);
-            term(&at, context);
-        }
+        visit_points(&at, rule.count, rule.points, rule.weights, term, context);
         DK_TRY(dk_poll_round(scope, f));
     }
     return DKDG_OK;
@@ -178,10 +188,18 @@ dkdg_status dk_assemble_gradient(dk_scope *scope, const dk_space *space, dk_matr
     return add_facet_terms(scope, space, degree, g, gradient_term, NULL);
 }
 
+/* An adaptive rule may close in on a singular point until it lands there. */
+static bool lands_on_a_pole(double weight, double force)
+{
+    return weight < 1e-9 && !isfinite(force);
+}
+
 static void upwind_term(const facet_point *at, const void *potential)
 {
     const double speed = -dk_point_dot(dk_expr_gradient(potential, at->point), at->frame.normal);
     const int from = speed > 0 ? 0 : 1;
+    if (lands_on_a_pole(at->weight / at->frame.area, speed))
+        return;
     for (int i = 0; i < 2; i++)
         dk_outer(at->space->modes, at->space->modes, at->weight * speed * jump_sign[i], at->trace[i].value,
                  at->trace[from].value, facet_block(at, i, from));
@@ -217,12 +235,51 @@ static void add_rough_line(void *context, size_t count, const dk_point *points, 
     for (size_t q = 0; q < count; q++) {
         double row[4 * DK_MAX_MODES], weight = weights[q];
         const dk_point uphill = dk_expr_gradient(c->potential, dk_to_physical(&c->map, points[q]));
-        /* The rule may close in on a singular point until it lands there. */
-        if (weight < 1e-9 && !isfinite(dk_point_dot(uphill, uphill)))
+        if (lands_on_a_pole(weight, dk_point_dot(uphill, uphill)))
             continue;
         tabulate_point(c->space, points[q], row);
         dk_add_advection(c->space, &c->map, &(dk_rule){1, NULL, &weight}, row, &uphill, c->block);
     }
+}
+
+static bool is_smooth(const dk_outline *outline, double size)
+{
+    return (outline->plain && outline->sweep <= 1) || dk_width(outline->range) < 1e-12 * size;
+}
+
+typedef struct {
+    facet_point at;
+    const dk_expr *potential;
+} rough_facet;
+
+static void add_rough_facet_line(void *context, size_t count, const dk_point *points, const double *weights,
+                                 const double *values)
+{
+    (void)values;
+    rough_facet *f = context;
+    visit_points(&f->at, count, points, weights, upwind_term, f->potential);
+}
+
+static dkdg_status add_upwind_terms(dk_scope *scope, const dk_space *space, const dk_expr *potential,
+                                    const dk_integrand *integrand, double size, int degree, dk_matrix *a)
+{
+    dk_rule rule;
+    DK_TRY(dk_simplex_rule(scope, space->dim - 1, degree, &rule));
+    rough_facet f = {{.space = space, .matrix = a}, potential};
+    const dk_rule_sink sink = {.degree = 2 * space->degree, .goal = 1e-6, .add = add_rough_facet_line, .context = &f};
+    for (size_t k = 0; k < space->mesh->facet_count; k++) {
+        f.at.facet = &space->mesh->facets[k];
+        f.at.frame = dk_frame_facet(space->mesh, f.at.facet);
+        dk_patch patch = {.dim = space->dim - 1, .simplex = true};
+        memcpy(patch.corner, f.at.frame.vertices, (size_t)space->dim * sizeof *patch.corner);
+        const dk_outline outline = patch.dim ? dk_outline_on(integrand, 0, &patch) : (dk_outline){.plain = true};
+        if (is_smooth(&outline, size))
+            visit_points(&f.at, rule.count, rule.points, rule.weights, upwind_term, potential);
+        else
+            dk_adapt(integrand, 0, &patch, &sink);
+        DK_TRY(dk_poll(scope));
+    }
+    return DKDG_OK;
 }
 
 dkdg_status dk_add_transport(dk_scope *scope, const dk_space *space, const dk_expr *potential, double size,
@@ -241,7 +298,7 @@ dkdg_status dk_add_transport(dk_scope *scope, const dk_space *space, const dk_ex
         rough_cell c = {space, potential, dk_map_cell(space->mesh, cell), dk_matrix_block(a, cell, cell)};
         const dk_patch patch = dk_cell_patch(space->mesh, cell);
         const dk_outline outline = dk_outline_on(integrand, 0, &patch);
-        if ((outline.plain && outline.sweep <= 1) || dk_width(outline.range) < 1e-12 * size) {
+        if (is_smooth(&outline, size)) {
             for (size_t q = 0; q < rule.count; q++)
                 uphill[q] = dk_expr_gradient(&outline.f, dk_to_physical(&c.map, rule.points[q]));
             dk_add_advection(space, &c.map, &rule, table, uphill, c.block);
@@ -251,5 +308,5 @@ dkdg_status dk_add_transport(dk_scope *scope, const dk_space *space, const dk_ex
         }
         DK_TRY(dk_poll(scope));
     }
-    return add_facet_terms(scope, space, degree, a, upwind_term, potential);
+    return add_upwind_terms(scope, space, potential, integrand, size, degree, a);
 }

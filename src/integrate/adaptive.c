@@ -176,6 +176,9 @@ static void take_line(void *context, dk_point from, dk_point to, double share, b
     if (cut && k->sink->cross)
         show_crossing(k, l.from, l.to);
     for (size_t q = 0; q < count; q++) {
+        /* A branch that was taken for the whole part may end within rounding of its edge. */
+        if (isnan(values[q]))
+            values[q] = dk_expr_at(&k->integrand->f, points[q]);
         const double term = l.share * t->rule->w[q] * values[q];
         t->size += fabs(term);
         t->plain += term;

@@ -116,10 +116,11 @@ static dk_bound level_of(const site *at, dk_op op, const dk_bound *x, const dk_b
     return level;
 }
 
-/* A level that only touches a value does so on a set of no volume, unless a switch inside it makes it flat there. */
+/* A level that only touches a value does so on a set of no volume, unless a switch or an identity makes it flat. */
 static bool may_flip(const dk_bound *level, double value)
 {
-    return level->switching ? level->range.low <= value && level->range.high >= value : dk_crosses(level, value);
+    return level->switching ? level->range.low <= value && level->range.high >= value
+                            : level->centre == value || dk_crosses(level, value);
 }
 
 static double middle(const dk_bound *b)
@@ -233,8 +234,8 @@ static void bound_instruction(const site *at, const dk_instruction *instruction,
         bound_comparison(instruction, &level, b);
     } else {
         bound_smooth(at, instruction, x, y, b);
-        if (op == DK_OP_ATAN2 && y->range.low < 0 && dk_crosses(x, 0))
-            make_jump(b, x, b->range);
+        if (op == DK_OP_ATAN2 && y->range.low <= 0 && dk_crosses(x, 0))
+            make_jump(b, x, (dk_interval){-M_PI, M_PI});
     }
 }
 
@@ -300,8 +301,9 @@ dk_expr dk_prune(const dk_expr *f, dk_bound *bounds, double negligible, dk_instr
         int operands[3];
         dk_operands_of(f, bounds, k, operands);
         for (int which = 0; which < dk_operand_count(f->code[k].op); which++)
-            bounds[operands[which]].weight =
-                b->branch >= 0 && b->branch != which ? -1 : dk_times(b->weight, b->gain[which]);
+            bounds[operands[which]].weight = b->branch >= 0 && b->branch != which ? -1
+                                             : isnan(b->centre)                   ? INFINITY
+                                                                                  : dk_times(b->weight, b->gain[which]);
         if (b->branch < 0)
             *--next = f->code[k];
     }

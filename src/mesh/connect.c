@@ -107,10 +107,9 @@ static bool may_be_periodic(const dk_soup *soup, const cell_side *side)
     return true;
 }
 
-static dkdg_status pair_by_period(dk_scope *scope, const dk_soup *soup, dk_mesh *mesh, dk_point period,
-                                  cell_side *sides, size_t count)
+static dkdg_status pair_sides(dk_scope *scope, const dk_soup *soup, dk_mesh *mesh, dk_point period, cell_side *sides,
+                              size_t count)
 {
-    const size_t facets_before = mesh->facet_count;
     for (size_t i = 0; i < count; i++) {
         const double tolerance = 1e-4 * pow(dk_map_cell(mesh, sides[i].cell).volume, 1.0 / mesh->dim);
         const double wanted = sides[i].position + dk_point_dot(period, oblique);
@@ -127,6 +126,19 @@ static dkdg_status pair_by_period(dk_scope *scope, const dk_soup *soup, dk_mesh 
                 is_translate(mesh, &sides[i], &sides[j], period, tolerance))
                 DK_TRY(add_facet(scope, soup, mesh, &sides[i], &sides[j]));
     }
+    return DKDG_OK;
+}
+
+static dkdg_status pair_by_period(dk_scope *scope, const dk_soup *soup, dk_mesh *mesh, dk_point period,
+                                  cell_side *sides, size_t count)
+{
+    const size_t facets_before = mesh->facet_count;
+    DK_TRY(pair_sides(scope, soup, mesh, period, sides, count));
+    /* A mesh that was refined without its boundaries no longer says which of its new nodes are on them. */
+    dk_soup unmarked = *soup;
+    unmarked.on_period = NULL;
+    if (mesh->facet_count == facets_before && soup->on_period)
+        DK_TRY(pair_sides(scope, &unmarked, mesh, period, sides, count));
     if (mesh->facet_count == facets_before)
         return dk_fail(scope, DKDG_ERROR_INPUT,
                        "%s: no boundary facets match under the periodic translation by (%g, %g, %g); "

@@ -9,3 +9,6 @@ done
 gmsh -v 1 -2 square.geo -order 2 -save_parametric -o square-order2.msh
 gmsh -v 1 -2 square.geo -string "Mesh.RecombineAll = 1;" -o square-quadrilaterals.msh
 gmsh -v 1 -3 cube.geo -o cube.msh
+gmsh -v 1 -2 square.geo -format msh22 -save_parametric -o square-22-parametric.msh
+gmsh -v 1 -2 square.geo -format msh1 -o square-1.msh
+gmsh -v 1 square-41.msh -refine -o square-refined.msh
