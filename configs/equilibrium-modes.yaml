@@ -1,5 +1,5 @@
 # At equilibrium every Fourier mode of the particles has the same variance. The interior penalty damps
-# short waves that the noise does not feed; the penalty-free method keeps the two in balance.
+# short waves that the noise does not feed; the penalty-free method, with midpoint, balances the two.
 # ratios.png shows each mode's variance over the particles'. The penalty-free curve falls only by the
 # part of each wave that the mesh cannot represent; the gap between the two curves is the penalty's doing.
 

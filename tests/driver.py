@@ -7,7 +7,6 @@ import subprocess
 import sys
 import tempfile
 import time
-
 import unittest
 from pathlib import Path
 
@@ -71,7 +70,14 @@ class Case(unittest.TestCase):
         command = [*map(str, program), *map(str, arguments)]
         env = {**os.environ, **{key: str(value) for key, value in (env or {}).items()}}
         done = subprocess.run(
-            command, cwd=self.folder, env=env, capture_output=True, encoding="utf-8", errors="replace", check=False, **options
+            command,
+            cwd=self.folder,
+            env=env,
+            capture_output=True,
+            encoding="utf-8",
+            errors="replace",
+            check=False,
+            **options,
         )
         if status is not None:
             self.assertEqual(done.returncode, status, f"{command}\n{done.stderr}")
@@ -114,6 +120,7 @@ class Case(unittest.TestCase):
 
     def contents(self, name):
         return (self.folder / name).read_bytes()
+
 
 def write_msh(path, nodes, cells):
     """Lines, triangles or tetrahedra, as MSH 2.2. Cells count their nodes from 0."""

@@ -51,7 +51,7 @@ TEST(mistakes_give_the_line_and_a_fix)
         {MINIMAL "space: {degree: !!python/object/apply:numpy.core.multiarray.scalar [a, b]}", "NumPy"},
         {MINIMAL "space: !include other.yaml", "tag !include is not"},
         {MINIMAL "space: {<<: [1]}", "<<"},
-        {MINIMAL "observables: {\"\\ud835\": x}", "not valid YAML"},
+        {MINIMAL "observables: {\"\\ud835\": x}", "unknown encoding"},
         {"a: [1", "not valid YAML"},
         {"just words", "a config is a map"}};
     for (size_t i = 0; i < DK_COUNT(cases); i++)

@@ -66,7 +66,9 @@ class Forces(Case):
         exclusion = {"normalize": False, "estimator": "monte-carlo", "ensemble": {"paths": 2}, "time": SETTLED}
         for mobility in ("rho*(1 - rho)", "max(0, rho*(1 - rho))"):
             messages = self.attempt(problem(**exclusion, initial=0.5, mobility=mobility, potential="2*x"))[1]
-            self.assertIn("drives the density to 2.04 at x = 0.015625, past the range in which model.mobility", messages)
+            self.assertIn(
+                "drives the density to 2.04 at x = 0.015625, past the range in which model.mobility", messages
+            )
             self.assertEqual(self.attempt(problem(**exclusion, initial=0.5, mobility=mobility, potential="x/2"))[1], "")
         messages = self.attempt(problem(**exclusion, initial="2*x", mobility="rho*(1 - rho)"))[1]
         self.assertIn("model.initial reaches", messages)
@@ -121,10 +123,17 @@ class References(Case):
     def test_particles_are_counted_by_the_true_mass(self):
         config = problem("cos(pi*x)", domain={"cells": 2}, initial="1 + 3*x^2", normalize=False, particles=4e4)
         projected = self.attempt(config)[0]["moments"]["f^2"]["reference"]
-        self.assert_within(self.attempt(config, "--set", "space.data=interpolate")[0]["moments"]["f^2"], projected, 1e-12, "reference")
+        self.assert_within(
+            self.attempt(config, "--set", "space.data=interpolate")[0]["moments"]["f^2"], projected, 1e-12, "reference"
+        )
 
     def test_placement_keeps_edges_and_peaks(self):
-        start = {"time": {"end": 1e-12, "steps": 1}, "estimator": "particles", "ensemble": {"paths": 2}, "more": {"reference": "none"}}
+        start = {
+            "time": {"end": 1e-12, "steps": 1},
+            "estimator": "particles",
+            "ensemble": {"paths": 2},
+            "more": {"reference": "none"},
+        }
         disc = "(x - 0.31)^2 + (y - 0.43)^2 < 1e-8"
         for domain, initial, f, share in (
             (CUBE, "0.2 + (x < 0.3)", "x < 0.3", 0.72),
@@ -148,6 +157,12 @@ class References(Case):
         self.assert_within(case["moments"]["f^2"], 4 / 3 * (1 - 0.25**4))
         self.assertAlmostEqual(case["moments"]["f^2"]["time_error"], 4 / 3 + expm1(-4), delta=0.05)
 
+    def test_an_error_bar_of_zero_is_doubted_unless_the_observable_is_constant(self):
+        few = {"particles": 4, "estimator": "particles", "ensemble": {"paths": 32}, "time": {"end": 1e-4, "steps": 1}}
+        self.assertIn("was the same on every path", self.attempt(problem("x < 0.5", **few))[1])
+        case, messages = self.attempt(problem("x < 3", **few))
+        self.assertEqual((messages, case["moments"]["f^2"]["value"], case["means"]["f"]["value"]), ("", 0, 1))
+
     def test_time_error_follows_the_order_that_it_finds(self):
         for f, moment, scheme, steps, cells in (
             ("x < 0.5", "f^2", "euler", 100, 256),
@@ -170,8 +185,16 @@ class Rounding(Case):
         for model in ({}, {"interaction": "cos(pi*x)/9"}, {"mobility": "rho^2"}):
             variances = []
             for particles in (1e10, 1e20, 1e30):
-                config = problem("cos(pi*x)", domain={"cells": 8}, initial="1 + x", particles=particles, **model,
-                    estimator="control-variate", ensemble={"paths": 1024}, moments=["f^2", "f^3"])
+                config = problem(
+                    "cos(pi*x)",
+                    domain={"cells": 8},
+                    initial="1 + x",
+                    particles=particles,
+                    **model,
+                    estimator="control-variate",
+                    ensemble={"paths": 1024},
+                    moments=["f^2", "f^3"],
+                )
                 case, messages = self.attempt(config)
                 self.assertEqual(messages, "")
                 self.assertTrue(case["deviations"] or particles == 1e10)
@@ -184,11 +207,20 @@ class Rounding(Case):
         more = {"output": {"samples": True, "fields": {"times": [0.1], "statistics": True}}}
         values = []
         for particles, deviations in ((1e12, False), (1e22, True)):
-            config = problem(domain={"cells": 8}, initial="1 + x", particles=particles, interaction="cos(pi*x)/9",
-                estimator="monte-carlo", ensemble={"paths": 33}, more=more)
+            config = problem(
+                domain={"cells": 8},
+                initial="1 + x",
+                particles=particles,
+                interaction="cos(pi*x)/9",
+                estimator="monte-carlo",
+                ensemble={"paths": 33},
+                more=more,
+            )
             case = self.attempt(config)[0]
             self.assertEqual(case["deviations"], deviations)
-            values.append((case["moments"]["f^2"]["value"], case["means"]["f"]["value"], case["diagnostics"]["min_density"]))
+            values.append(
+                (case["moments"]["f^2"]["value"], case["means"]["f"]["value"], case["diagnostics"]["min_density"])
+            )
         for whole, deviation in zip(*values, strict=True):
             self.assertAlmostEqual(whole / deviation, 1, delta=1e-4)
 
@@ -199,13 +231,30 @@ class Rounding(Case):
         entry = self.attempt(config, "--set", "model.particles=1e18", *single)[0]["moments"]["f^2"]
         self.assert_within(entry, exact)
         self.assertLess(entry["stderr"], 1e-4 * exact)
-        messages = self.attempt(config, *single, "--set", "ensemble.tolerance=1e-7", "--set", "model.particles=1e18", "--set", "ensemble.paths=99999")[1]
+        messages = self.attempt(
+            config,
+            *single,
+            "--set",
+            "ensemble.tolerance=1e-7",
+            "--set",
+            "model.particles=1e18",
+            "--set",
+            "ensemble.paths=99999",
+        )[1]
         self.assertIn("below what rounding leaves", messages)
 
     def test_a_graded_mesh_is_right_in_either_precision(self):
         domain = self.mesh([0, *(2.0**-k for k in range(26, 3, -1)), *(k / 8 for k in range(1, 9))])
         for estimator, precision in (("exact", "double"), ("control-variate", "double"), ("control-variate", "single")):
-            config = problem("cos(pi*x)", domain=domain, degree=3, time=MIDPOINT, particles=1e20, estimator=estimator, ensemble={"paths": 64})
+            config = problem(
+                "cos(pi*x)",
+                domain=domain,
+                degree=3,
+                time=MIDPOINT,
+                particles=1e20,
+                estimator=estimator,
+                ensemble={"paths": 64},
+            )
             case, messages = self.attempt(config, "--set", f"compute.precision={precision}")
             self.assert_within(case["moments"]["f^2"], COSINE, 1e-5)
             self.assertLess(case["moments"]["f^2"]["stderr"], 1e-3)
@@ -225,7 +274,9 @@ class Rounding(Case):
 
     def test_a_blow_up_fails_and_names_its_cause(self):
         config = problem(potential="1e4*x", time=SETTLED)
-        self.assertRegex(self.attempt(config, "--set", "space.method=cg", status=1)[1], "blew up.*does not resolve model.potential")
+        self.assertRegex(
+            self.attempt(config, "--set", "space.method=cg", status=1)[1], "blew up.*does not resolve model.potential"
+        )
 
 
 class Meshes(Case):
@@ -233,8 +284,12 @@ class Meshes(Case):
         if not isinstance(mesh, str):
             write_msh(self.folder / "mesh.msh", *mesh)
         path = str(MESHES / mesh) if isinstance(mesh, str) else "mesh.msh"
-        case, messages = self.attempt(problem(domain={"shape": "file", "file": path}, time={"end": 1e-6}), command="check", status=status)
-        return case and [round(case[key], 9) for key in ("pieces", "volume", "periodic_facets", "wall_facets")], messages
+        case, messages = self.attempt(
+            problem(domain={"shape": "file", "file": path}, time={"end": 1e-6}), command="check", status=status
+        )
+        return case and [
+            round(case[key], 9) for key in ("pieces", "volume", "periodic_facets", "wall_facets")
+        ], messages
 
     def test_overlaps_are_refused_and_unglued_pieces_named(self):
         for dim, walls in ((1, 4), (2, 12), (3, 60)):

@@ -19,7 +19,10 @@ def draw(seed):
     return {
         "dim": dim,
         "cells": (9, 4, 2)[dim - 1],
-        "space": {"method": chance.choice(["dg", "cg", "dg-penalty-free"]), "degree": chance.choice([1, 2] if dim < 3 else [1])},
+        "space": {
+            "method": chance.choice(["dg", "cg", "dg-penalty-free"]),
+            "degree": chance.choice([1, 2] if dim < 3 else [1]),
+        },
         "scheme": chance.choice(["euler", "midpoint"]),
         "model": {"initial": f"2 + sin(3*({across})) + ({radius} < 0.05)", **chance.choice(forces)},
         "particles": 10 ** chance.uniform(8, 24),
@@ -32,13 +35,20 @@ def draw(seed):
 
 def config_of(p, length=1.0, duration=1.0, origin=0.0, size=1.0, constant=0.0):
     sigma = 0.7 * length**2 / duration
-    names = {axis: f"(({axis} - {origin!r})/{length!r})" for axis in "xyz"} | {"sigma": repr(sigma), "dx": f"(x/{length!r})"}
+    names = {axis: f"(({axis} - {origin!r})/{length!r})" for axis in "xyz"} | {
+        "sigma": repr(sigma),
+        "dx": f"(x/{length!r})",
+    }
     return {
         "domain": {"size": [length] * p["dim"], "origin": origin, "cells": p["cells"], "boundary": "reflecting"},
-        "model": {"particles": p["particles"], "diffusivity": sigma} | {k: v.format(**names) for k, v in p["model"].items()},
+        "model": {"particles": p["particles"], "diffusivity": sigma}
+        | {k: v.format(**names) for k, v in p["model"].items()},
         "space": p["space"],
         "time": {"end": 0.05 * duration, "steps": 10, "scheme": p["scheme"]},
-        "observables": {"f": f"{constant!r} + {size!r}*({p['f'].format(**names)})", "g": {"function": p["g"].format(**names), "time": 0.02 * duration}},
+        "observables": {
+            "f": f"{constant!r} + {size!r}*({p['f'].format(**names)})",
+            "g": {"function": p["g"].format(**names), "time": 0.02 * duration},
+        },
         "moments": list(MOMENTS),
         "ensemble": {"estimator": p["estimator"], "paths": 256},
         "compute": {"backend": "cpu", "precision": p["precision"]},
@@ -76,13 +86,19 @@ class Invariance(Case):
     def test_numbering_a_mesh_another_way_changes_nothing(self):
         for seed in range(ROUNDS):
             p, chance = draw(seed), random.Random(-seed)
-            axes = [[0, *sorted((k + chance.uniform(-0.3, 0.3)) / p["cells"] for k in range(1, p["cells"])), 1] for _ in range(p["dim"])]
+            axes = [
+                [0, *sorted((k + chance.uniform(-0.3, 0.3)) / p["cells"] for k in range(1, p["cells"])), 1]
+                for _ in range(p["dim"])
+            ]
             nodes, cells = grid(*axes)
             config = config_of(p) | {"domain": {"shape": "file", "file": "mesh.msh"}}
             write_msh(self.folder / "mesh.msh", nodes, cells)
             plain = self.attempt(config)[0]
             order = chance.sample(range(len(nodes)), len(nodes))
-            cells = [chance.sample([order.index(node) for node in cell], len(cell)) for cell in chance.sample(cells, len(cells))]
+            cells = [
+                chance.sample([order.index(node) for node in cell], len(cell))
+                for cell in chance.sample(cells, len(cells))
+            ]
             write_msh(self.folder / "mesh.msh", [nodes[k] for k in order], cells)
             self.assert_same(p, plain, self.attempt(config)[0])
 

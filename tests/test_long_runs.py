@@ -52,7 +52,9 @@ class LongRuns(Case):
     def test_signals_save_and_a_folder_holds_one_run(self):
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1, signal.SIGXCPU):
             out = number.name
-            process = self.start(self.study, "--out", out, "--set", "ensemble.paths=1e9", "--set", "output.samples=false")
+            process = self.start(
+                self.study, "--out", out, "--set", "ensemble.paths=1e9", "--set", "output.samples=false"
+            )
             self.wait_for(f"{out}/results.json")
             self.assertIn("in use", self.dkdg("run", self.study, "--out", out, status=2).stderr)
             process.send_signal(number)

@@ -51,7 +51,10 @@ class Ranks(Case):
         saved = self.results("ranks")["cases"][0]["paths"]
         self.assertGreater(saved, 0)
         more = {"ensemble__paths": saved + 33, "time__steps": 20000}
-        self.assertEqual(statistics(self.run_json(config, "ranks", "--resume", **more)), statistics(self.run_json(config, "whole", **more)))
+        self.assertEqual(
+            statistics(self.run_json(config, "ranks", "--resume", **more)),
+            statistics(self.run_json(config, "whole", **more)),
+        )
 
     def test_one_failing_rank_ends_the_job_with_its_message(self):
         done = self.mpirun(1, ":", "-n", 1, PROGRAM, "run", "absent.yaml", status=None)

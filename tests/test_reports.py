@@ -47,7 +47,9 @@ class Tables(Case):
 class Plots(Case):
     def draw(self, config, name):
         """The texts in a plot."""
-        done = self.dkdg("run", self.config(json.dumps({"compute": {"backend": "cpu"}} | config)), "--out", "out", "--quiet")
+        done = self.dkdg(
+            "run", self.config(json.dumps({"compute": {"backend": "cpu"}} | config)), "--out", "out", "--quiet"
+        )
         self.assertNotIn("gnuplot", done.stderr)
         self.assertGreater(len(self.contents(f"out/{name}.png")), 1000)
         self.svg = ElementTree.parse(self.folder / f"out/{name}.svg").getroot()
@@ -89,7 +91,9 @@ class Plots(Case):
     @needs_gnuplot
     def test_a_point_whose_bar_reaches_zero_is_drawn(self):
         study = {"study": [{"domain.cells": [16, 24, 32, 48, 64]}]}
-        config = problem("cos(pi*x)", time={"scheme": "midpoint"}, estimator="monte-carlo", ensemble={"paths": 200}, more=study)
+        config = problem(
+            "cos(pi*x)", time={"scheme": "midpoint"}, estimator="monte-carlo", ensemble={"paths": 200}, more=study
+        )
         self.draw(config, "error-f2-h")
         moments = [case["moments"]["f^2"] for case in self.results("out")["cases"]]
         self.assertGreater(sum(abs(moment["error"]) < 1.96 * moment["stderr"] for moment in moments), 2)
@@ -98,7 +102,10 @@ class Plots(Case):
 
     @needs_gnuplot
     def test_profiles_get_a_panel_for_each_degree(self):
-        more = {"output": {"fields": {"times": [0.1]}}, "study": [{"space.method": ["cg", "dg"]}, {"space.degree": [1, 2]}]}
+        more = {
+            "output": {"fields": {"times": [0.1]}},
+            "study": [{"space.method": ["cg", "dg"]}, {"space.degree": [1, 2]}],
+        }
         texts = self.draw(problem(estimator="monte-carlo", ensemble={"paths": 1}, more=more), "density")
         self.assertEqual([text[-10:] for text in texts if "one path" in text], ["degree = 1", "degree = 2"])
         self.assertEqual(texts.count("method = dg"), 2)

@@ -122,7 +122,7 @@ TEST(intervals_cover_the_truth)
 TEST(intervals_cover_the_truth_at_the_first_stop)
 {
     const char *config = "domain: {cells: 2}, model: {particles: 1e9}, time: {end: 1, steps: 1}, observables: {f: "
-                         "sin(x)}, reference: none";
+                         "cos(x)}, reference: none";
     const char *const names[] = {"f^4", "f^6", "f^8"};
     const dkdg_report *exact = run(scope, "{%s, moments: [f^4, f^6, f^8], ensemble: {estimator: exact}}", config);
     for (size_t k = 0; k < DK_COUNT(names); k++)

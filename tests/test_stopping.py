@@ -30,7 +30,9 @@ class Signals(Case):
         particles = {"particles": 1e5, "interaction": "cos(pi*x)", "ensemble": {"paths": 32}}
         phases = {
             "integrating the functions": problem(layer, domain=cube),
-            "assembling and factoring": problem(domain=cube | {"cells": 14}, degree=2, **SAMPLED, more={"compute": {"solver": "direct"}}),
+            "assembling and factoring": problem(
+                domain=cube | {"cells": 14}, degree=2, **SAMPLED, more={"compute": {"solver": "direct"}}
+            ),
             "following the noise-free path": problem(initial="1 + x", time=long, **SAMPLED),
             "measuring the particles' time step": problem(**particles, estimator="particles", time={"steps": 1e6}),
         }
@@ -56,7 +58,9 @@ class Signals(Case):
             self.assertRegex(self.contents("errors").decode(), words)
 
     def test_a_closed_log_and_a_hang_up_under_nohup_do_not_end_a_run(self):
-        process = self.begin(ENDLESS, stderr=subprocess.PIPE, preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_IGN))
+        process = self.begin(
+            ENDLESS, stderr=subprocess.PIPE, preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_IGN)
+        )
         process.stderr.close()
         self.wait_for("out/results.json")
         process.send_signal(signal.SIGHUP)
@@ -85,15 +89,31 @@ class Forecasts(Case):
         return forecast, 1024 * usage.ru_maxrss, time.monotonic() - started
 
     def test_check_counts_the_fields(self):
-        config = problem(domain={"size": [1, 1], "cells": 32}, time={"steps": 2}, **SAMPLED, ensemble={"paths": 2000}, more=fields(2000))
+        config = problem(
+            domain={"size": [1, 1], "cells": 32},
+            time={"steps": 2},
+            **SAMPLED,
+            ensemble={"paths": 2000},
+            more=fields(2000),
+        )
         forecast, used, _ = self.forecast_and_use(config)
         self.assertAlmostEqual(forecast["cases"][0]["memory_bytes"] / used, 1.25, delta=0.75)
 
     def test_check_counts_the_reference_and_the_time_error(self):
         study = {"study": [{"domain.cells": [64, 128]}]}
-        config = problem("cos(pi*x)", initial="1 + x", time={"steps": 2000}, moments=["f^6"], **SAMPLED, ensemble={"paths": 32}, more=study)
+        config = problem(
+            "cos(pi*x)",
+            initial="1 + x",
+            time={"steps": 2000},
+            moments=["f^6"],
+            **SAMPLED,
+            ensemble={"paths": 32},
+            more=study,
+        )
         # Another program may take the cores during one half of a comparison.
-        ratios = (forecast["expected_seconds"] / seconds for forecast, _, seconds in map(self.forecast_and_use, [config] * 3))
+        ratios = (
+            forecast["expected_seconds"] / seconds for forecast, _, seconds in map(self.forecast_and_use, [config] * 3)
+        )
         self.assertTrue(any(0.5 < ratio < 2 for ratio in ratios))
 
     def test_what_will_not_fit_is_refused_before_any_work(self):

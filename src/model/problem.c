@@ -183,6 +183,9 @@ static dkdg_status discretise_observables(dk_scope *scope, dk_problem *problem)
         DK_TRY(localise(scope, &problem->mesh, &function, &problem->offsets[m]));
         DK_TRY(discretise(scope, problem, &function, settings->space.data, u, &found));
         problem->spreads[m] = spread_of(&problem->space, u);
+        /* Nothing is left beside its offset, so it is constant on this domain. */
+        if (settings->space.data == DK_PROJECT && found.accuracy.size == 0)
+            o->function.variables = 0;
     }
     return refuse_underflow(scope, problem);
 }
