@@ -31,6 +31,10 @@ class Tables(Case):
         self.assertEqual((orders["f^3"]["order"], orders["f^3"]["points_on_floor"]), (None, 3))
         self.assertAlmostEqual(orders["f^2"]["order"], 3.5, delta=0.5)
 
+    def test_a_series_in_n_has_no_floor(self):
+        (order,) = self.run_json(ROOT / "configs/particle-number.yaml", "out", env=NO_PLOTS)["orders"]
+        self.assertAlmostEqual(order["order"], 0.5, delta=0.01)
+
     def test_the_papers_pictures_print_no_variance(self):
         for name in ("interaction", "disk"):
             short = ["--set", "time.steps=7", "--set", "output={}", "--set", "compute.backend=cpu"]

@@ -37,8 +37,7 @@ static bool warn_of_potential(dk_scope *scope, const dk_problem *problem, const 
     if (jumping.jump.size > NOTICED_JUMP) {
         dk_tell(scope, DKDG_WARNING,
                 "%smodel.potential jumps by %.3g at %s. A jump has no gradient, so the run does not feel it, and the "
-                "results "
-                "are those without it. Smooth it over a few cells, as (1 + tanh((x - a)/w))/2 does a step",
+                "results are those without it. Smooth it over a few cells, as (1 + tanh((x - a)/w))/2 does a step",
                 prefix, sigma * jumping.jump.size, dk_place_text(scope, &problem->mesh, jumping.jump.at));
         return true;
     }

@@ -73,8 +73,11 @@ static void add_series(error_plot *p, size_t which)
         if (fitted_point)
             include(&fitted, e.x, size, size);
         p->any_unclear = p->any_unclear || !fitted_point;
-        p->any_bar = p->any_bar || bar > 0;
-        time_matters = time_matters || (e.clear && fabs(e.time_error) > 0.1 * size);
+        p->any_bar = p->any_bar || bar > 1e-3 * size;
+        if (e.clear && fabs(e.time_error) > 0.1 * size && strcmp(p->axis->name, "dt") != 0) {
+            include(&p->all, e.x, fabs(e.time_error), fabs(e.time_error));
+            time_matters = true;
+        }
     }
     if (!points)
         return;
@@ -92,7 +95,7 @@ static void add_series(error_plot *p, size_t which)
                 "  data index %zu using 1:($4 > 0 ? $2 : NaN) with points pointtype %zu linecolor '%s' notitle",
                 p->curves.length ? ", \\\n" : "", block, colour, dk_plot_string(p->scope, label), block, marker, colour,
                 block, marker + 1, colour);
-    if (time_matters && strcmp(p->axis->name, "dt") != 0) {
+    if (time_matters) {
         dk_text_add(&p->curves,
                     ", \\\n  data index %zu using 1:5 with lines dashtype 3 linewidth 1.5 linecolor '%s' notitle",
                     block, colour);
@@ -102,21 +105,22 @@ static void add_series(error_plot *p, size_t which)
         add_guide(p, &fit, &fitted, colour);
 }
 
-/* Gnuplot marks only powers of ten, which a short logarithmic axis may not even contain. */
-static void set_log_axis(dk_text *script, char axis, double low, double high)
+/* Gnuplot marks only powers of ten, which a short logarithmic axis may not even contain. Returns its foot. */
+static double set_log_axis(dk_text *script, char axis, double low, double high)
 {
     static const double dense[] = {1, 1.5, 2, 3, 5, 7}, sparse[] = {1, 2, 5};
     const double margin = pow(fmax(high / low, 2), 0.06), span = high / low;
     dk_text_add(script, "set zero 0\nset logscale %c\nset %crange [%.6g:%.6g]\nset format %c '%%g'\n", axis, axis,
                 low / margin, high * margin, axis);
     if (span > 200)
-        return;
+        return low / margin;
     dk_text_add(script, "set %ctics (", axis);
     const char *separator = "";
     for (int decade = (int)floor(log10(low / margin)); decade <= (int)log10(high * margin) + 1; decade++)
         for (size_t k = 0; k < (span < 10 ? DK_COUNT(dense) : DK_COUNT(sparse)); k++, separator = ", ")
             dk_text_add(script, "%s%g", separator, (span < 10 ? dense : sparse)[k] * pow(10, decade));
     dk_text_add(script, ")\n");
+    return low / margin;
 }
 
 static dkdg_status plot_moment(dk_scope *scope, dk_folder *folder, const dk_series *series, const char *moment,
@@ -138,7 +142,7 @@ static dkdg_status plot_moment(dk_scope *scope, dk_folder *folder, const dk_seri
         set_log_axis(script, 'x', p.all.low_x, p.all.high_x);
     else
         dk_text_add(script, "set offsets graph 0.05, graph 0.05\n");
-    set_log_axis(script, 'y', p.all.low_y, p.all.high_y);
+    const double foot = 1.001 * set_log_axis(script, 'y', p.all.low_y, p.all.high_y);
     dk_text_add(
         script,
         "set title %s\nset xlabel %s\nset ylabel '|scheme - particles|%s'\nset key outside right top Left reverse\n",
@@ -149,7 +153,7 @@ static dkdg_status plot_moment(dk_scope *scope, dk_folder *folder, const dk_seri
                     ", \\\n  NaN with lines dashtype 3 linewidth 1.5 linecolor 'black' title 'part due to Δt'");
     if (p.any_unclear)
         dk_text_add(&p.curves, ", \\\n  NaN with points pointtype 6 linecolor 'black' title 'not fitted'");
-    dk_text_add(script, "shown(y) = y > %.6g ? y : %.6g\n", p.all.low_y, p.all.low_y);
+    dk_text_add(script, "shown(y) = y > %.6g ? y : %.6g\n", foot, foot);
     dk_text_add(script, "data = '%s.dat'\nplot \\\n%s\n", p.plot.name, dk_text_string(&p.curves));
     return dk_plot_finish(scope, folder, &p.plot);
 }

@@ -59,9 +59,9 @@ dk_error_point dk_error_point_of(const dk_series *series, const dk_node *one_cas
     /* Three standard errors; or, for exact values, the rounding of a long sweep and of the reference. */
     point.clear = fabs(point.error) > 3 * point.uncertainty + 1e-11 * fabs(dk_get_number(m, "value"));
     /* A floor of a quarter of the error moves a slope between neighbouring meshes by about a half. */
-    const double fixed = !series->varies_step   ? point.time_error
-                         : !series->varies_mesh ? point.error - point.time_error
-                                                : 0;
+    const double fixed = series->varies_mesh == series->varies_step ? 0
+                         : series->varies_mesh                      ? point.time_error
+                                                                    : point.error - point.time_error;
     point.on_floor = point.clear && axis->sign && fabs(fixed) > 0.25 * fabs(point.error) + 3 * point.uncertainty;
     return point;
 }

@@ -229,8 +229,7 @@ static void check_stored_means(const ensemble *e)
             sampling + 1e-5 * (c->problem.spreads[m] * c->problem.mass + fabs(now))) {
             dk_tell(c->scope, DKDG_WARNING,
                     "%sthe stored paths are from an earlier dkdg, which integrated this case's functions less well, "
-                    "and found a "
-                    "different mean of %s. The results keep that fault; run the case again from the start",
+                    "and found a different mean of %s. The results keep that fault; run the case again from the start",
                     c->prefix, stored->key);
             return;
         }
