@@ -114,6 +114,20 @@ class Backend(Case):
             env=memory(100_000),
         )
 
+    @only_standin
+    def test_long_paths_run_in_smaller_batches(self):
+        for plan in ("fused", "staged"):
+            settings = {"compute__backend": "cuda", "compute__plan": plan, "ensemble__paths": 1e6}
+            short, long = (
+                json.loads(
+                    self.dkdg(
+                        "check", self.config(BASE), "--json", *flags(settings), *flags({"time__steps": steps})
+                    ).stdout
+                )["cases"][0]["device_bytes"]
+                for steps in (10, 1e8)
+            )
+            self.assertLess(long, short / 4)
+
     @only_emulated
     def test_each_obstacle_has_its_message_and_auto_falls_back(self):
         obstacles = [

@@ -1,9 +1,11 @@
+import ctypes
 import json
 import os
 import random
 import resource
 import shutil
 import signal
+import struct
 import subprocess
 import time
 import unittest
@@ -66,6 +68,17 @@ class LongRuns(Case):
                 statistics(self.run_json(self.study, out, "--resume", **more)),
                 statistics(self.run_json(self.study, f"whole-{out}", **more)),
             )
+
+    def test_the_locked_file_is_opened_only_once(self):
+        """An SMB lock bars every other descriptor."""
+        self.run_json(self.study, "out")
+        libc, opened, closed = ctypes.CDLL(None), 0x20, 0x18
+        watcher = libc.inotify_init1(os.O_NONBLOCK)
+        self.addCleanup(os.close, watcher)
+        libc.inotify_add_watch(watcher, bytes(self.folder / "out/checkpoint/dkdg-files"), opened | closed)
+        self.run_json(self.study, "out", "--resume", ensemble__paths=1100)
+        events = [mask for _, mask, _, _ in struct.iter_unpack("iIII", os.read(watcher, 4096))]
+        self.assertEqual([mask == opened for mask in events], [True, False])
 
     def test_more_paths_extend_a_finished_run_and_the_same_paths_cost_nothing(self):
         self.run_json(self.study, "whole", ensemble__paths=1001)

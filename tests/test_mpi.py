@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import unittest
 
@@ -55,6 +56,19 @@ class Ranks(Case):
             statistics(self.run_json(config, "ranks", "--resume", **more)),
             statistics(self.run_json(config, "whole", **more)),
         )
+
+    def test_ranks_divide_the_cores_of_the_job(self):
+        for cores in ([min(os.sched_getaffinity(0))], sorted(os.sched_getaffinity(0))[:4]):
+            program = (MPIRUN, "--oversubscribe", "--bind-to", "none", "-n", 2, PROGRAM)
+            done = self.dkdg(
+                "run",
+                self.config(),
+                "--json",
+                program=program,
+                env=ENV,
+                preexec_fn=lambda cores=cores: os.sched_setaffinity(0, cores),
+            )
+            self.assertLessEqual(json.loads(done.stdout)["cases"][0]["threads"], (len(cores) + 1) // 2)
 
     def test_one_failing_rank_ends_the_job_with_its_message(self):
         done = self.mpirun(1, ":", "-n", 1, PROGRAM, "run", "absent.yaml", status=None)

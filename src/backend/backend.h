@@ -35,7 +35,7 @@ typedef struct {
 
     /* Requests */
     uint64_t paths; /* to be run in all, so that no batch is needlessly large */
-    size_t guide_steps, threads;
+    size_t steps, guide_steps, threads;
     int device;
     dk_plan plan;
 } dk_job;

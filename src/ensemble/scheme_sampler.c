@@ -116,6 +116,7 @@ static dkdg_status fill_job(dk_scope *scope, dk_scheme_sampler *scheme, uint32_t
         job->dense[k] = (dk_dense_system){solvers[k]->propagator.value, solvers[k]->matrix};
     job->field_times = sampler->field_times;
     job->snapshot_paths = sampler->snapshot_paths;
+    job->steps = stepper->steps;
     job->threads = problem->threads;
     job->guide_steps = deviation || job->program.controls ? dk_history_window(stepper, job->program.controls) : 0;
     return make_probes(scope, scheme, &job->probes);

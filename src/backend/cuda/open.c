@@ -70,16 +70,26 @@ static dkdg_status allocate_batch(dk_scope *scope, dk_cuda_engine *e, const size
     return e->stages ? dk_stages_bind(scope, e->stages, &e->launch) : DKDG_OK;
 }
 
+/* A stop loses a batch. So long paths run only as many at once as keep the device busy, or as it could finish in half a
+ * minute, at a guessed 1e10 multiply-adds a second for each multiprocessor. */
+static size_t useful_paths(const dk_cuda_engine *e, const dk_device *device)
+{
+    const dk_program *program = &e->job->program;
+    const size_t units = (size_t)device->multiprocessors;
+    const size_t most = e->stages ? DK_MIN(DK_MAX(((size_t)1 << 27) / program->dofs, 1024), (size_t)MOST_STAGED_PATHS)
+                                  : DK_MIN(2 * units * RESIDENT_THREADS, (size_t)MOST_FUSED_PATHS);
+    const size_t busy = e->stages ? DK_MAX(units * RESIDENT_THREADS / program->noise.cells, 256) : 256 * units;
+    const double timely = 30 * 1e10 * (double)units / (dk_step_work(program) * (double)e->job->steps);
+    return (size_t)fmin((double)most, fmax((double)busy, timely));
+}
+
 /* Batches are as large as is useful and fits, and all about equal. The libraries' own needs are known only by asking,
  * so a batch that turns out too large is halved. */
 static dkdg_status choose_batch(dk_cuda_engine *e, const dk_device *device)
 {
-    const size_t useful =
-        e->stages ? DK_MIN(DK_MAX(((size_t)1 << 27) / e->job->program.dofs, 1024), (size_t)MOST_STAGED_PATHS)
-                  : DK_MIN(2 * (size_t)device->multiprocessors * RESIDENT_THREADS, (size_t)MOST_FUSED_PATHS);
     size_t room = 0, bytes[BUFFERS];
     DK_TRY(free_bytes(e->scope, &room));
-    for (size_t most = useful / DK_CHUNK;;) {
+    for (size_t most = useful_paths(e, device) / DK_CHUNK;;) {
         const size_t wanted = dk_ceil_div(e->job->paths, DK_CHUNK),
                      chunks = dk_ceil_div(wanted, dk_ceil_div(wanted, most));
         e->launch.stride = chunks * DK_CHUNK;
