@@ -127,6 +127,20 @@ class References(Case):
             self.attempt(config, "--set", "space.data=interpolate")[0]["moments"]["f^2"], projected, 1e-12, "reference"
         )
 
+    def test_nodes_that_miss_a_feature_say_so(self):
+        for f, initial, name in (
+            ("abs(x - 0.51) < 1e-3", 1, "observables.f"),
+            ("abs(x - 0.5) < 1e-3", 1, "observables.f"),
+            ("x", "1 + 1000*(abs(x - 0.51) < 1e-3)", "model.initial"),
+            ("x < 0.51", "1 + (x < 0.3)", None),
+            ("sin(x)^2 + cos(x)^2", 1, None),
+        ):
+            config = problem(f, initial=initial, more={"reference": "none"})
+            self.assertRegex(
+                self.attempt(config, "--set", "space.data=interpolate")[1],
+                f"nodes do not resolve {name}" if name else "^$",
+            )
+
     def test_placement_keeps_edges_and_peaks(self):
         start = {
             "time": {"end": 1e-12, "steps": 1},

@@ -50,10 +50,20 @@ static dkdg_status localise(dk_scope *scope, const dk_mesh *mesh, user_function 
     const dk_interval range = function->survey.range;
     if (!offset || !function->survey.finite || !(dk_least(range) > 64 * dk_width(range)))
         return DKDG_OK;
-    const dk_expr local = *function->f;
+    dk_expr rest;
+    dk_survey survey;
+    dk_bound *bounds;
+    DK_TRY(dk_expr_shift(scope, function->f, (dk_point){{0}}, range.low, &rest));
+    DK_TRY(dk_survey_function(scope, mesh, &rest, &survey));
+    DK_NEW(scope, bounds, (size_t)rest.length);
+    /* Of an identity such as sin(x)^2 + cos(x)^2, only rounding would be left. */
+    const dk_patch point = {.simplex = true, .corner = {survey.lowest_at}};
+    if (dk_largest(survey.range) < dk_bound_expr(&rest, &point, bounds)->noise)
+        return DKDG_OK;
     *offset = range.low;
-    DK_TRY(dk_expr_shift(scope, &local, (dk_point){{0}}, *offset, function->f));
-    return dk_survey_function(scope, mesh, function->f, &function->survey);
+    *function->f = rest;
+    function->survey = survey;
+    return DKDG_OK;
 }
 
 static dkdg_status require_finite(dk_scope *scope, const dk_mesh *mesh, const user_function *function)
@@ -165,6 +175,26 @@ static dkdg_status refuse_underflow(dk_scope *scope, const dk_problem *problem)
     return DKDG_OK;
 }
 
+/* The nodes may miss a narrow feature, or land on it and widen it to a cell. */
+static dkdg_status doubt_interpolant(dk_scope *scope, const dk_problem *problem, const user_function *function,
+                                     double spread)
+{
+    DK_SCOPE(work, scope);
+    double *u;
+    dk_integral found;
+    DK_NEW(work, u, problem->space.dofs);
+    DK_TRY(dk_project(work, &problem->space, function->f, dk_largest(function->survey.range), problem->threads, u,
+                      &found));
+    const double ratio = spread / spread_of(&problem->space, u);
+    if (ratio < 0.25 || ratio > 4)
+        dk_tell(scope, DKDG_WARNING,
+                "the nodes do not resolve %s: its interpolant varies %.2g times as much as its projection. Use "
+                "space.data: project, or more cells",
+                function->key, ratio);
+    dk_scope_close(work);
+    return DKDG_OK;
+}
+
 static dkdg_status discretise_observables(dk_scope *scope, dk_problem *problem)
 {
     dk_settings *settings = &problem->local;
@@ -183,9 +213,10 @@ static dkdg_status discretise_observables(dk_scope *scope, dk_problem *problem)
         DK_TRY(localise(scope, &problem->mesh, &function, &problem->offsets[m]));
         DK_TRY(discretise(scope, problem, &function, settings->space.data, u, &found));
         problem->spreads[m] = spread_of(&problem->space, u);
-        /* Nothing is left beside its offset, so it is constant on this domain. */
-        if (settings->space.data == DK_PROJECT && found.accuracy.size == 0)
-            o->function.variables = 0;
+        if (settings->space.data == DK_INTERPOLATE)
+            DK_TRY(doubt_interpolant(scope, problem, &function, problem->spreads[m]));
+        else if (found.accuracy.size == 0)
+            o->function.variables = 0; /* nothing is left beside its offset: it is constant on this domain */
     }
     return refuse_underflow(scope, problem);
 }
