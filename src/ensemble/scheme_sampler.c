@@ -116,7 +116,7 @@ static dkdg_status fill_job(dk_scope *scope, dk_scheme_sampler *scheme, uint32_t
         job->dense[k] = (dk_dense_system){solvers[k]->propagator.value, solvers[k]->matrix};
     job->field_times = sampler->field_times;
     job->snapshot_paths = sampler->snapshot_paths;
-    job->steps = stepper->steps;
+
     job->threads = problem->threads;
     job->guide_steps = deviation || job->program.controls ? dk_history_window(stepper, job->program.controls) : 0;
     return make_probes(scope, scheme, &job->probes);
@@ -263,7 +263,9 @@ dkdg_status dk_scheme_sampler_open(dk_scope *scope, const dk_problem *problem, c
     const dk_settings *settings = problem->settings;
     const bool single = settings->compute.precision == DK_SINGLE_PRECISION;
     dk_sampler *sampler = &scheme->sampler;
-    *scheme = (dk_scheme_sampler){.job = {.single = single && !request->twin, .paths = DK_MAX(request->paths, 1)},
+    *scheme = (dk_scheme_sampler){.job = {.single = single && !request->twin,
+                                          .paths = DK_MAX(request->paths, 1),
+                                          .steps = DK_MAX(request->real_steps, settings->time.steps)},
                                   .backend = &dk_cpu_backend};
     dk_progress_phase(scope, "assembling and factoring");
     if (!request->twin)

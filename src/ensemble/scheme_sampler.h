@@ -25,6 +25,7 @@ typedef struct {
     uint64_t paths;    /* that this process expects to run */
     bool whole_states; /* in double, never hold deviations: stored sums are of whole states */
     bool twin;         /* the same paths on the CPU, in double and without fields, but rounded another way */
+    size_t real_steps; /* that batches are sized for, where the problem has been shortened for a trial */
 } dk_scheme_request;
 
 dkdg_status dk_scheme_sampler_open(dk_scope *scope, const dk_problem *problem, const dk_scheme_request *request,

@@ -66,7 +66,10 @@ static dkdg_status open_sampler(dk_scope *scope, dk_case *c, int which, dk_schem
                                                         c->run->options.team ? (size_t)c->run->options.team->size : 1);
     if (uses_scheme(c, which))
         return dk_scheme_sampler_open(
-            scope, &c->problem, &(dk_scheme_request){&c->run->cuda, stream, share, c->whole_states, false}, scheme);
+            scope, &c->problem,
+            &(dk_scheme_request){
+                .cuda = &c->run->cuda, .stream = stream, .paths = share, .whole_states = c->whole_states},
+            scheme);
     if (which == DK_MAIN_ENSEMBLE)
         DK_TRY(dk_note_host_only(scope, &c->settings, &c->run->cuda));
     return dk_particle_sampler(scope, &c->problem, stream, which == DK_MAIN_ENSEMBLE ? 0 : c->substeps,

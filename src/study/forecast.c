@@ -144,8 +144,10 @@ static dkdg_status time_scheme(dk_scope *scope, trial *t)
     DK_SCOPE(work, scope);
     DK_TRY(shorten(scope, t, 2e4, (double)f->problem.space.dofs));
     const double started = dk_now();
-    DK_TRY(dk_scheme_sampler_open(work, &f->problem, &(dk_scheme_request){.cuda = t->request->cuda, .paths = paths},
-                                  &scheme));
+    DK_TRY(dk_scheme_sampler_open(
+        work, &f->problem,
+        &(dk_scheme_request){.cuda = t->request->cuda, .paths = paths, .real_steps = t->settings->time.steps},
+        &scheme));
     f->seconds += dk_now() - started + scheme.noise_free_seconds * (t->stretch - 1);
     f->bytes = (double)dk_scope_bytes(work);
     const dk_sampler *sampler = &scheme.sampler;
