@@ -58,7 +58,8 @@ static dkdg_status localise(dk_scope *scope, const dk_mesh *mesh, user_function 
     DK_NEW(scope, bounds, (size_t)rest.length);
     /* Of an identity such as sin(x)^2 + cos(x)^2, only rounding would be left. */
     const dk_patch point = {.simplex = true, .corner = {survey.lowest_at}};
-    if (dk_largest(survey.range) < dk_bound_expr(&rest, &point, bounds)->noise)
+    const double left = dk_largest(survey.range);
+    if (left > 0 && left < dk_bound_expr(&rest, &point, bounds)->noise)
         return DKDG_OK;
     *offset = range.low;
     *function->f = rest;
