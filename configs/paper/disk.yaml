@@ -12,8 +12,8 @@ model:
   diffusivity: 0.0625
   potential: -0.125*(x^2 + y^2)
 
-# The paper's penalty and implicit Euler both damp the shortest waves, which makes a smoother picture
-# than the particles'. This pair keeps their grain.
+# The paper takes dg with a penalty of 20, and 5000 Euler steps. Both damp the shortest waves, which
+# makes a smoother picture than the particles'. This pair keeps their grain.
 space: {degree: 1, method: dg-penalty-free}
 time: {end: 5, steps: 500, scheme: midpoint}
 
