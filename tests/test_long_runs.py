@@ -185,6 +185,13 @@ class LongRuns(Case):
         self.dkdg("merge", "moved/1", "moved/0", "--out", "merged")
         self.assertEqual(statistics(self.results("merged")), statistics(whole))
 
+    def test_paths_from_a_poorer_integration_are_doubted_at_every_resume(self):
+        shutil.copytree(ROOT / "tests/stored/format-1/kink", self.folder / "old")
+        config = self.config(json.dumps(self.results("old")["config"]), "old.json")
+        for paths in (64, 96):
+            done = self.dkdg("run", config, "--out", "old", "--resume", "--set", f"ensemble.paths={paths}")
+            self.assertIn("the stored paths are from an earlier dkdg", done.stderr)
+
     def test_folders_stored_in_format_1_still_open(self):
         shutil.copytree(ROOT / "tests/stored/format-1", self.folder / "old")
         self.dkdg("merge", "old/shard-0", "old/shard-1", "--out", "merged")

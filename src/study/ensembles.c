@@ -7,6 +7,8 @@
 #include "report/fields.h"
 #include "study/doubts.h"
 
+#include <string.h>
+
 /* Streams below this are the cases' own. */
 enum { REFERENCE_STREAMS = 1 << 19 };
 #define NO_MORE_CASES UINT64_MAX
@@ -217,12 +219,21 @@ static dkdg_status measure_step(ensemble *e)
     return DKDG_OK;
 }
 
+#define EARLIER_PATHS "the stored paths are from an earlier dkdg"
+
 /* Sums are taken about the noise-free path, so stored ones mean nothing if that has changed. */
 static void check_stored_means(const ensemble *e)
 {
     const dk_case *c = e->c;
     const dk_node *stored = dk_at(dk_get(c->saved.result, "means"), 0);
-    if (e->which != DK_MAIN_ENSEMBLE || dk_get(c->saved.result, "warnings") || !c->sampled)
+    const dk_node *warnings = dk_get(c->saved.result, "warnings");
+    if (e->which != DK_MAIN_ENSEMBLE || !c->sampled)
+        return;
+    /* Only the first resume can see the change, but those paths stay in every later one. */
+    DK_EACH (warning, warnings)
+        if (warning->text && !strncmp(warning->text, EARLIER_PATHS, strlen(EARLIER_PATHS)))
+            dk_tell(c->scope, DKDG_WARNING, "%s%s", c->prefix, warning->text);
+    if (warnings)
         return;
     const double paths = dk_get_number(c->saved.result, "paths");
     for (size_t m = 0; stored && m < c->settings.observable_count; m++, stored = stored->next) {
@@ -231,7 +242,7 @@ static void check_stored_means(const ensemble *e)
         if (fabs(now - dk_get_number(stored, "value")) >
             sampling + 1e-5 * (c->problem.spreads[m] * c->problem.mass + fabs(now))) {
             dk_tell(c->scope, DKDG_WARNING,
-                    "%sthe stored paths are from an earlier dkdg, which integrated this case's functions less well, "
+                    "%s" EARLIER_PATHS ", which integrated this case's functions less well, "
                     "and found a different mean of %s. The results keep that fault; run the case again from the start",
                     c->prefix, stored->key);
             return;
