@@ -227,12 +227,12 @@ static dkdg_status check_tag(reader *r, const char *tag)
     static const char *const harmless[] = {"str", "int", "float", "bool",        "null",
                                            "seq", "map", "merge", "python/tuple"};
     const char *const standard = "tag:yaml.org,2002:";
-    const char *name = tag && !strncmp(tag, standard, strlen(standard)) ? tag + strlen(standard) : NULL;
+    if (!tag)
+        return DKDG_OK;
+    const char *name = !strncmp(tag, standard, strlen(standard)) ? tag + strlen(standard) : NULL;
     for (size_t i = 0; name && i < DK_COUNT(harmless); i++)
         if (!strcmp(name, harmless[i]))
             return DKDG_OK;
-    if (!tag)
-        return DKDG_OK;
     return REFUSE(r, "the YAML tag %s%.100s is not supported; %s", name ? "!!" : "",
                   dk_valid_utf8(r->scope, name ? name : tag),
                   strstr(tag, "numpy") ? "this is a NumPy value, so dump it as float(x), int(x) or x.tolist()"

@@ -36,16 +36,13 @@ static double size_of(const dk_problem *problem, const dk_estimate *estimates, s
     return i < problem->settings->observable_count ? fmax(value, problem->spreads[i] * problem->mass) : value;
 }
 
-/* The product of a moment's factors' spreads at equilibrium. */
+/* 0 for a mean. */
 static double natural_size_of(const dk_problem *problem, size_t i)
 {
     const dk_settings *settings = problem->settings;
-    if (i < settings->observable_count)
-        return 0;
-    double size = 1;
-    for (dk_monomial rest = settings->moments[i - settings->observable_count].monomial; rest; rest >>= 8)
-        size *= problem->spreads[dk_monomial_factor(rest, 0)] * sqrt(problem->mass);
-    return size;
+    return i < settings->observable_count
+               ? 0
+               : dk_natural_size(problem, settings->moments[i - settings->observable_count].monomial);
 }
 
 /* Allows for a moment that is small only by cancellation. */
@@ -90,14 +87,14 @@ static dkdg_status add_errors(dk_scope *scope, const dk_rounding *rounding, cons
 }
 
 /* Each step loses about as many roundings as the stiffness says, and they may all go one way. */
-static double bound_of(const dk_stepper *stepper, double epsilon)
+static double bound_of(const dk_stepper *stepper, size_t steps, double epsilon)
 {
-    return epsilon * (1 + stepper->operators.stiffness) * (double)stepper->steps;
+    return epsilon * (1 + stepper->operators.stiffness) * (double)steps;
 }
 
 bool dk_exact_needs_twin(const dk_stepper *stepper, size_t steps)
 {
-    return bound_of(stepper, DBL_EPSILON) / (double)stepper->steps * (double)steps > UNSTATED;
+    return bound_of(stepper, steps, DBL_EPSILON) > UNSTATED;
 }
 
 dk_rounding dk_exact_rounding(dk_scope *scope, const dk_stepper *stepper)
@@ -147,8 +144,8 @@ dkdg_status dk_sampled_rounding(dk_scope *scope, const dk_scheme_sampler *scheme
 {
     const dk_stepper *stepper = &scheme->stepper;
     const dk_problem *problem = stepper->problem;
-    const double of_means = bound_of(stepper, DBL_EPSILON);
-    const double of_moments = scheme->job.single              ? bound_of(stepper, FLT_EPSILON / 2)
+    const double of_means = bound_of(stepper, stepper->steps, DBL_EPSILON);
+    const double of_moments = scheme->job.single              ? bound_of(stepper, stepper->steps, FLT_EPSILON / 2)
                               : scheme->job.program.deviation ? of_means
                                                               : of_means + dk_whole_state_rounding(stepper);
     bool matters = false;

@@ -52,10 +52,7 @@ static bool extrapolate(const double *v, size_t first, size_t last, double *limi
 /* A moment that vanishes by symmetry is only rounding, and follows no law. */
 static bool is_rounding(const dk_problem *problem, dk_monomial monomial, double value)
 {
-    double size = 1e-13;
-    for (; monomial; monomial >>= 8)
-        size *= problem->spreads[dk_monomial_factor(monomial, 0)] * sqrt(problem->mass);
-    return fabs(value) <= size;
+    return fabs(value) <= 1e-13 * dk_natural_size(problem, monomial);
 }
 
 dkdg_status dk_time_errors(dk_scope *scope, const dk_problem *problem, const double *own, double *errors)

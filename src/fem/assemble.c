@@ -3,8 +3,6 @@
 #include "base/dense.h"
 #include "integrate/adaptive.h"
 
-#include <string.h>
-
 /* Each cell with itself and with its neighbours. */
 static dkdg_status neighbour_pattern(dk_scope *scope, const dk_space *space, size_t height, dk_matrix *matrix)
 {
@@ -270,8 +268,7 @@ static dkdg_status add_upwind_terms(dk_scope *scope, const dk_space *space, cons
     for (size_t k = 0; k < space->mesh->facet_count; k++) {
         f.at.facet = &space->mesh->facets[k];
         f.at.frame = dk_frame_facet(space->mesh, f.at.facet);
-        dk_patch patch = {.dim = space->dim - 1, .simplex = true};
-        memcpy(patch.corner, f.at.frame.vertices, (size_t)space->dim * sizeof *patch.corner);
+        const dk_patch patch = dk_simplex_patch(space->dim - 1, f.at.frame.vertices);
         const dk_outline outline = patch.dim ? dk_outline_on(integrand, 0, &patch) : (dk_outline){.plain = true};
         if (is_smooth(&outline, size))
             visit_points(&f.at, rule.count, rule.points, rule.weights, upwind_term, potential);

@@ -209,10 +209,16 @@ static dkdg_status read_parametric_nodes(reader *r)
 }
 
 /* NULL for a tag that no node has. */
+static const tagged_node *find_node(const reader *r, int64_t tag)
+{
+    const tagged_node key = {.tag = tag};
+    return r->nodes ? bsearch(&key, r->nodes, r->soup->node_count, sizeof key, compare_tags) : NULL;
+}
+
 static dkdg_status read_node_tag(reader *r, tagged_node *key, const tagged_node **found)
 {
     DK_TRY(dk_scan_size(&r->in, &key->tag));
-    *found = r->nodes ? bsearch(key, r->nodes, r->soup->node_count, sizeof *key, compare_tags) : NULL;
+    *found = find_node(r, key->tag);
     return DKDG_OK;
 }
 
@@ -365,9 +371,8 @@ static void mark_linked_nodes(reader *r)
 {
     r->linked_count = dk_sort_unique(r->linked_count, r->linked);
     for (const membership *m = r->members; r->linked_count && m < r->members + r->member_count; m++) {
-        const tagged_node key = {.tag = m->tag}, *node;
-        if (dk_has_key(r->linked_count, r->linked, m->entity) &&
-            (node = bsearch(&key, r->nodes, r->soup->node_count, sizeof key, compare_tags)))
+        const tagged_node *node = dk_has_key(r->linked_count, r->linked, m->entity) ? find_node(r, m->tag) : NULL;
+        if (node)
             r->soup->on_period[node - r->nodes] = true;
     }
 }

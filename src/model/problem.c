@@ -272,6 +272,14 @@ dkdg_status dk_problem_build(dk_scope *scope, const dk_settings *settings, dk_pr
     return dk_low_rank_build(scope, problem->settings, &problem->mesh, &problem->interaction);
 }
 
+double dk_natural_size(const dk_problem *problem, dk_monomial monomial)
+{
+    double size = 1;
+    for (; monomial; monomial >>= 8)
+        size *= problem->spreads[dk_monomial_factor(monomial, 0)] * sqrt(problem->mass);
+    return size;
+}
+
 double dk_fewest_particles(const dk_problem *problem, const double *u)
 {
     double least = INFINITY;

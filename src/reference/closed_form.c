@@ -310,8 +310,7 @@ dkdg_status dk_closed_form(dk_scope *scope, const dk_problem *problem, double *m
             worst_rounding = fmax(worst_rounding, r.rounding[k] / scale);
         }
         grid = dk_heat_grid_of(&settings->domain, r.variables, grid.panels + grid.panels / 2, problem->threads);
-        last = l.grid.panels > 4 ? settled : false;
-        last = last || (l.grid.panels > 4 && !affordable(work, &r, &grid)) ||
+        last = (l.grid.panels > 4 && (settled || !affordable(work, &r, &grid))) ||
                !isfinite(dk_max_abs(settings->moment_count, moments));
         if (last)
             DK_TRY(estimate_gaps(&r, &l));
