@@ -168,6 +168,18 @@ class Backend(Case):
         )
         return [int(word) for word in self.contents("log").split()]
 
+    def test_a_tolerance_is_tested_on_prefixes_of_full_batches(self):
+        first = self.run_json(self.config(BASE), "first", ensemble__paths=1024)["cases"][0]["moments"]["f^2"]
+        settings = {"ensemble__paths": 1e4, "ensemble__tolerance": first["stderr"] / 1.4, "moments": "[f^2]"}
+        cpu = self.run_json(self.config(BASE), "cpu", **settings)["cases"][0]
+        self.assertTrue(1024 < cpu["paths"] < 4096, cpu["paths"])
+        for plan in ("fused", "staged"):
+            gpu = self.run_json(self.config(BASE), plan, compute__backend="cuda", compute__plan=plan, **settings)
+            self.assertEqual(gpu["cases"][0]["paths"], cpu["paths"])
+            self.assertAlmostEqual(gpu["cases"][0]["moments"]["f^2"]["value"], cpu["moments"]["f^2"]["value"], 9)
+            paths = [np.load(self.folder / out / "case-0/samples.npy") for out in ("cpu", plan)]
+            np.testing.assert_allclose(*paths, rtol=0, atol=1e-9, equal_nan=False)
+
     @only_standin
     def test_the_time_loop_neither_copies_nor_allocates(self):
         for plan in ("fused", "staged"):

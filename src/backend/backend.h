@@ -5,7 +5,7 @@
 #include "kernels/program.h"
 
 /* Changes whenever anything that crosses this boundary does, so that a stale CUDA module is refused. */
-enum { DK_BACKEND_INTERFACE = 2 };
+enum { DK_BACKEND_INTERFACE = 3 };
 
 #define DK_NO_DRIVER "no NVIDIA driver is installed, so there is no GPU to use"
 
@@ -57,12 +57,20 @@ typedef struct {
 } dk_device;
 
 typedef enum {
-    DK_READ_RECORD,  /* index: a chunk of the batch. Gives the tree node that starts there. */
-    DK_READ_VALUES,  /* index: an observable. Gives [path]. */
-    DK_READ_SNAPSHOT /* index: a path of the batch. Gives [field time][dof]. */
+    DK_READ_RECORD,  /* the tree node that starts at the first path */
+    DK_READ_VALUES,  /* [path] of one observable */
+    DK_READ_SNAPSHOT /* [path][field time][dof] */
+} dk_result_kind;
+
+/* Some results of some paths of the batch. */
+typedef struct {
+    dk_result_kind kind;
+    uint64_t first_path;
+    size_t paths, observable;
 } dk_reading;
 
-/* A batch is: start; any of load_guide, advance, observe and capture; finish; read. Only read waits for a device. */
+/* A batch is: start; any of load_guide, advance, observe and capture; finish; then merge and read, for one part of
+ * it after another. Only read waits for a device. */
 typedef struct {
     int interface;
     const char *version, *name;
@@ -77,13 +85,15 @@ typedef struct {
     dkdg_status (*advance)(void *state, size_t first_step, size_t last_step);
     dkdg_status (*observe)(void *state, size_t observable);
     dkdg_status (*capture)(void *state, size_t field_time);
-    /* Makes each chunk's record, and merges the full chunks as far up the tree as the batch reaches. */
+    /* Makes each chunk's record. */
     dkdg_status (*finish)(void *state);
-    dkdg_status (*read)(void *state, dk_reading what, size_t index, double *out);
+    /* Merges the full chunks among these paths as far up the tree as they reach. */
+    dkdg_status (*merge)(void *state, uint64_t first_path, size_t paths);
+    dkdg_status (*read)(void *state, const dk_reading *reading, double *out);
 } dk_backend;
 
-/* The merges at one level of the tree among chunks [first, first + count): node `offset + k 2^(level + 1)` of the
- * batch takes in the node 2^level after it, for each k below the number returned. */
+/* The merges at one level of the tree among chunks [first, first + count): node `offset + k 2^(level + 1)` of
+ * those takes in the node 2^level after it, for each k below the number returned. */
 static inline size_t dk_level_merges(uint64_t first, size_t count, int level, size_t *offset)
 {
     const uint64_t span = UINT64_C(2) << level;
@@ -100,13 +110,16 @@ static inline size_t dk_snapshots_in(size_t snapshot_paths, uint64_t first_path,
 /* Where an engine keeps a batch's results. */
 typedef struct {
     const double *records, *tally, *snapshots;
-    size_t record_size, tally_stride, paths, snapshot_size;
+    size_t record_size, tally_stride, snapshot_size;
+    uint64_t first_path;
 } dk_results;
 
-static inline const double *dk_locate_result(const dk_results *r, dk_reading what, size_t index, size_t *count)
+static inline const double *dk_locate_result(const dk_results *r, const dk_reading *reading, size_t *count)
 {
-    *count = what == DK_READ_RECORD ? r->record_size : what == DK_READ_VALUES ? r->paths : r->snapshot_size;
-    return what == DK_READ_RECORD   ? r->records + index * r->record_size
-           : what == DK_READ_VALUES ? r->tally + (DK_TALLY_VALUES + index) * r->tally_stride
-                                    : r->snapshots + index * r->snapshot_size;
+    const size_t path = (size_t)(reading->first_path - r->first_path);
+    const dk_result_kind kind = reading->kind;
+    *count = kind == DK_READ_RECORD ? r->record_size : reading->paths * (kind == DK_READ_VALUES ? 1 : r->snapshot_size);
+    return kind == DK_READ_RECORD   ? r->records + path / DK_CHUNK * r->record_size
+           : kind == DK_READ_VALUES ? r->tally + (DK_TALLY_VALUES + reading->observable) * r->tally_stride + path
+                                    : r->snapshots + path * r->snapshot_size;
 }

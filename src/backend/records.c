@@ -19,16 +19,18 @@ void dk_record_merge(const dk_statistics *statistics, double *into, double into_
         dk_merge_mean(entry, into, into_paths, from, from_paths);
 }
 
-void dk_record_tree(const dk_statistics *statistics, uint64_t first, size_t count, double *records)
+void dk_record_tree(const dk_statistics *statistics, uint64_t batch_first, uint64_t first_path, size_t paths,
+                    double *records)
 {
-    const size_t size = dk_record_size(statistics);
+    const size_t size = dk_record_size(statistics), count = paths / DK_CHUNK;
+    records += (first_path - batch_first) / DK_CHUNK * size;
     for (int level = 0; (size_t)2 << level <= count; level++) {
         size_t offset;
-        const size_t merges = dk_level_merges(first, count, level, &offset), half = (size_t)1 << level;
-        const double paths = (double)(half * DK_CHUNK);
+        const size_t merges = dk_level_merges(first_path / DK_CHUNK, count, level, &offset), half = (size_t)1 << level;
+        const double each = (double)(half * DK_CHUNK);
         for (size_t k = 0; k < merges; k++) {
             double *into = records + (offset + 2 * k * half) * size;
-            dk_record_merge(statistics, into, paths, into + half * size, paths);
+            dk_record_merge(statistics, into, each, into + half * size, each);
         }
     }
 }

@@ -7,5 +7,6 @@
 void dk_record_chunk(const dk_statistics *statistics, const dk_chunk_tally *tally, double *record);
 void dk_record_merge(const dk_statistics *statistics, double *into, double into_paths, const double *from,
                      double from_paths);
-/* Merges the records of chunks [first, first + count) in place, as far up the tree as they reach. */
-void dk_record_tree(const dk_statistics *statistics, uint64_t first, size_t count, double *records);
+/* Merges the full chunks among some paths of a batch in place, as far up the tree as they reach. */
+void dk_record_tree(const dk_statistics *statistics, uint64_t batch_first, uint64_t first_path, size_t paths,
+                    double *records);

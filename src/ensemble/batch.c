@@ -47,28 +47,37 @@ static dkdg_status read_records(const dk_batch *batch, const dk_sampler *sampler
     double *record = batch->records;
     for (size_t chunk = 0, span; chunk * DK_CHUNK < batch->paths; chunk += span, record += size) {
         span = (size_t)1 << dk_node_level(batch->first_path / DK_CHUNK + chunk, full - chunk);
-        DK_TRY(sampler->read(sampler->state, DK_READ_RECORD, chunk, record));
+        const dk_reading node = {.kind = DK_READ_RECORD, .first_path = batch->first_path + chunk * DK_CHUNK};
+        DK_TRY(sampler->read(sampler->state, &node, record));
         DK_TRY(judge(batch->scope, sampler, record));
     }
     return DKDG_OK;
 }
 
-dkdg_status dk_batch_run(dk_batch *batch, const dk_sampler *sampler, const dk_meter *meter)
+dkdg_status dk_batch_read(dk_batch *batch, const dk_sampler *sampler)
 {
     const size_t observables = sampler->layout.statistics.observables;
     const size_t snapshot = sampler->field_times * sampler->problem->space.dofs;
-    DK_TRY(sampler->run(sampler->state, batch->first_path, batch->paths, meter));
+    DK_TRY(sampler->merge(sampler->state, batch->first_path, batch->paths));
     DK_TRY(read_records(batch, sampler));
     for (size_t m = 0; batch->samples && m < observables; m++) {
         double *values = batch->records + batch->size;
-        DK_TRY(sampler->read(sampler->state, DK_READ_VALUES, m, values));
+        DK_TRY(
+            sampler->read(sampler->state, &(dk_reading){DK_READ_VALUES, batch->first_path, batch->paths, m}, values));
         for (size_t path = 0; path < batch->paths; path++)
             batch->samples[path * observables + m] = values[path] + sampler->value_offset[m];
     }
-    for (size_t path = 0; path < batch->snapshot_paths; path++) {
-        DK_TRY(sampler->read(sampler->state, DK_READ_SNAPSHOT, path, batch->snapshots + path * snapshot));
-        if (sampler->field_offset)
-            dk_axpy(snapshot, 1, sampler->field_offset, batch->snapshots + path * snapshot);
-    }
+    if (batch->snapshot_paths)
+        DK_TRY(sampler->read(sampler->state,
+                             &(dk_reading){DK_READ_SNAPSHOT, batch->first_path, batch->snapshot_paths, 0},
+                             batch->snapshots));
+    for (size_t path = 0; sampler->field_offset && path < batch->snapshot_paths; path++)
+        dk_axpy(snapshot, 1, sampler->field_offset, batch->snapshots + path * snapshot);
     return DKDG_OK;
+}
+
+dkdg_status dk_batch_run(dk_batch *batch, const dk_sampler *sampler, const dk_meter *meter)
+{
+    DK_TRY(sampler->run(sampler->state, batch->first_path, batch->paths, meter));
+    return dk_batch_read(batch, sampler);
 }

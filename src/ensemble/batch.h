@@ -16,4 +16,7 @@ typedef struct {
 /* Sizes the batch's block for these paths. The batch starts with only its scope set, and can be used again. */
 dkdg_status dk_batch_prepare(dk_batch *batch, const dk_sampler *sampler, uint64_t first_path, size_t paths,
                              bool samples);
+/* Fills the block, from a run that had these paths among its own. */
+dkdg_status dk_batch_read(dk_batch *batch, const dk_sampler *sampler);
+/* Runs just these paths, and reads them. */
 dkdg_status dk_batch_run(dk_batch *batch, const dk_sampler *sampler, const dk_meter *meter);

@@ -82,18 +82,24 @@ static dkdg_status run(void *state, uint64_t first_path, size_t paths, const dk_
                                record + dk_record_means(s) + s->pairs + value);
         }
     }
-    dk_record_tree(s, first_path / DK_CHUNK, paths / DK_CHUNK, e->records);
     return DKDG_OK;
 }
 
-static dkdg_status read_out(void *state, dk_reading what, size_t index, double *out)
+static dkdg_status merge(void *state, uint64_t first_path, size_t paths)
+{
+    const particle_engine *e = state;
+    dk_record_tree(&e->sampler->layout.statistics, e->first_path, first_path, paths, e->records);
+    return DKDG_OK;
+}
+
+static dkdg_status read_out(void *state, const dk_reading *reading, double *out)
 {
     const particle_engine *e = state;
     const dk_results results = {
-        e->records,           e->tally, e->fields,    dk_record_size(&e->sampler->layout.statistics),
-        e->sampler->capacity, e->paths, e->field_size};
+        e->records,           e->tally,      e->fields,    dk_record_size(&e->sampler->layout.statistics),
+        e->sampler->capacity, e->field_size, e->first_path};
     size_t count;
-    const double *from = dk_locate_result(&results, what, index, &count);
+    const double *from = dk_locate_result(&results, reading, &count);
     memcpy(out, from, count * sizeof *out);
     return DKDG_OK;
 }
@@ -150,6 +156,7 @@ dkdg_status dk_particle_sampler(dk_scope *scope, const dk_problem *problem, uint
     sampler->bytes = dk_scope_bytes(scope) - bytes_before;
     sampler->state = e;
     sampler->run = run;
+    sampler->merge = merge;
     sampler->read = read_out;
     return find_origin(scope, e, &sampler->layout);
 }

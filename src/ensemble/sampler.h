@@ -30,7 +30,9 @@ typedef struct {
 
     void *state;
     dkdg_status (*run)(void *state, uint64_t first_path, size_t paths, const dk_meter *meter);
-    dkdg_status (*read)(void *state, dk_reading what, size_t index, double *out);
+    /* As a back end's, after a run. */
+    dkdg_status (*merge)(void *state, uint64_t first_path, size_t paths);
+    dkdg_status (*read)(void *state, const dk_reading *reading, double *out);
 } dk_sampler;
 
 /* Sets up the layout, and what the config asks of fields if they are `wanted`. */

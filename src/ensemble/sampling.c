@@ -6,6 +6,8 @@
 /* No paths means that this ensemble is finished. */
 typedef struct {
     uint64_t first_path, paths;
+    uint64_t
+        tested; /* if not 0, the paths are run at once but reported in parts, which end where the tolerance is tested */
 } assignment;
 
 typedef struct {
@@ -21,6 +23,7 @@ typedef struct {
     dk_batch batch;
     dk_meter meter;
     double *total;
+    bool satisfied; /* the tolerance is met */
 } coordinator;
 
 dkdg_status dk_team_send(dk_scope *scope, const dkdg_team *team, int to, const void *data, size_t bytes)
@@ -57,6 +60,12 @@ static uint64_t test_at_or_after(uint64_t paths)
     return DK_MAX(dk_round_up(paths, spacing), (uint64_t)DK_FIRST_TEST);
 }
 
+static size_t part_from(const assignment *a, uint64_t first)
+{
+    const uint64_t end = a->first_path + a->paths;
+    return (size_t)((a->tested ? DK_MIN(end, test_at_or_after(first + 1)) : end) - first);
+}
+
 /* Also lowers the meter's total to the paths that the tolerance looks like needing. */
 static bool meets_tolerance(coordinator *c)
 {
@@ -88,7 +97,7 @@ static dkdg_status assign(dk_scope *scope, coordinator *c, uint64_t first, uint6
         const uint64_t share =
             DK_MIN(dk_round_up((size_t)ceil(fill * batch_of(c, rank)), fill < 1 ? DK_CHUNK : c->ranges[rank].least),
                    c->ranges[rank].capacity);
-        c->assignments[rank] = (assignment){first, DK_MIN(share, end - first)};
+        c->assignments[rank] = (assignment){first, DK_MIN(share, end - first), c->sampling->tolerance > 0};
         first += c->assignments[rank].paths;
         if (rank && c->assignments[rank].paths)
             DK_TRY(dk_team_send(scope, c->sampling->team, rank, &c->assignments[rank], sizeof(assignment)));
@@ -97,23 +106,50 @@ static dkdg_status assign(dk_scope *scope, coordinator *c, uint64_t first, uint6
     return DKDG_OK;
 }
 
+/* As far as the next test of the tolerance, or further if fewer paths would leave the hardware idle. */
+static uint64_t round_end(const coordinator *c, uint64_t first)
+{
+    if (c->sampling->tolerance == 0)
+        return c->sampling->goal;
+    size_t least = 0;
+    for (int rank = 0; rank < c->ranks; rank++)
+        least += c->ranges[rank].least;
+    return DK_MIN(c->sampling->goal, first + dk_round_up(test_at_or_after(first + 1) - first, least));
+}
+
+/* Paths beyond the count at which the tolerance is met are left out, but another rank's must still be received. */
+static dkdg_status collect(dk_scope *scope, coordinator *c, int rank, double *seconds)
+{
+    const dk_sampling *s = c->sampling;
+    const assignment *a = &c->assignments[rank];
+    double started = dk_now();
+    if (!rank)
+        DK_TRY(s->sampler->run(s->sampler->state, a->first_path, a->paths, &c->meter));
+    for (uint64_t first = a->first_path; first < a->first_path + a->paths && (rank || !c->satisfied);
+         first += c->batch.paths) {
+        DK_TRY(dk_batch_prepare(&c->batch, s->sampler, first, part_from(a, first), s->samples));
+        DK_TRY(rank ? dk_team_receive(scope, s->team, rank, c->batch.records, c->batch.size * sizeof(double))
+                    : dk_batch_read(&c->batch, s->sampler));
+        if (c->satisfied)
+            continue;
+        DK_TRY(dk_sums_add(s->sums_scope, s->sums, &s->sampler->layout.statistics, c->batch.paths, c->batch.records));
+        *seconds += dk_now() - started;
+        s->sums->seconds += dk_now() - started;
+        DK_TRY(s->consume(s->context, &c->batch));
+        c->satisfied = meets_tolerance(c);
+        started = dk_now();
+    }
+    return DKDG_OK;
+}
+
 static dkdg_status run_round(dk_scope *scope, coordinator *c)
 {
     const dk_sampling *s = c->sampling;
     const uint64_t first = s->sums->next_chunk * DK_CHUNK;
-    double started = dk_now(), seconds = 0;
-    DK_TRY(assign(scope, c, first, s->tolerance > 0 ? DK_MIN(s->goal, test_at_or_after(first + 1)) : s->goal));
-    for (int rank = 0; rank < c->ranks && c->assignments[rank].paths; rank++) {
-        DK_TRY(dk_batch_prepare(&c->batch, s->sampler, c->assignments[rank].first_path, c->assignments[rank].paths,
-                                s->samples));
-        DK_TRY(rank ? dk_team_receive(scope, s->team, rank, c->batch.records, c->batch.size * sizeof(double))
-                    : dk_batch_run(&c->batch, s->sampler, &c->meter));
-        DK_TRY(dk_sums_add(s->sums_scope, s->sums, &s->sampler->layout.statistics, c->batch.paths, c->batch.records));
-        seconds += dk_now() - started;
-        s->sums->seconds += dk_now() - started;
-        DK_TRY(s->consume(s->context, &c->batch));
-        started = dk_now();
-    }
+    double seconds = 0;
+    DK_TRY(assign(scope, c, first, round_end(c, first)));
+    for (int rank = 0; rank < c->ranks && c->assignments[rank].paths; rank++)
+        DK_TRY(collect(scope, c, rank, &seconds));
     c->meter.done += c->meter.batch;
     c->pace =
         fmin((double)c->assignments[0].paths / (double)c->ranges[0].capacity * s->sampler->batch_seconds / seconds, 1);
@@ -136,10 +172,11 @@ dkdg_status dk_sample(dk_scope *scope, const dk_sampling *sampling)
                          .started = dk_now(),
                          .earlier = (double)((sums->next_chunk - sums->first_chunk) * DK_CHUNK),
                          .total = (double)(sampling->goal - sums->first_chunk * DK_CHUNK)};
-    while (dk_sums_end(sums) < sampling->goal && !meets_tolerance(&c))
+    c.satisfied = meets_tolerance(&c);
+    while (dk_sums_end(sums) < sampling->goal && !c.satisfied)
         DK_TRY(run_round(scope, &c));
     for (int rank = 1; rank < c.ranks; rank++)
-        DK_TRY(dk_team_send(scope, sampling->team, rank, &(assignment){0, 0}, sizeof(assignment)));
+        DK_TRY(dk_team_send(scope, sampling->team, rank, &(assignment){.paths = 0}, sizeof(assignment)));
     dk_scope_close(work);
     return DKDG_OK;
 }
@@ -155,8 +192,11 @@ dkdg_status dk_serve(dk_scope *scope, const dk_sampler *sampler, const dkdg_team
         DK_TRY(dk_team_receive(scope, team, 0, &next, sizeof next));
         if (!next.paths)
             return DKDG_OK;
-        DK_TRY(dk_batch_prepare(&batch, sampler, next.first_path, next.paths, samples));
-        DK_TRY(dk_batch_run(&batch, sampler, &meter));
-        DK_TRY(dk_team_send(scope, team, 0, batch.records, batch.size * sizeof(double)));
+        DK_TRY(sampler->run(sampler->state, next.first_path, next.paths, &meter));
+        for (uint64_t first = next.first_path; first < next.first_path + next.paths; first += batch.paths) {
+            DK_TRY(dk_batch_prepare(&batch, sampler, first, part_from(&next, first), samples));
+            DK_TRY(dk_batch_read(&batch, sampler));
+            DK_TRY(dk_team_send(scope, team, 0, batch.records, batch.size * sizeof(double)));
+        }
     }
 }

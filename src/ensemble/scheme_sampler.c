@@ -187,10 +187,16 @@ static dkdg_status run(void *state, uint64_t first_path, size_t paths, const dk_
     return scheme->backend->finish(scheme->engine.state);
 }
 
-static dkdg_status read_out(void *state, dk_reading what, size_t index, double *out)
+static dkdg_status merge(void *state, uint64_t first_path, size_t paths)
 {
     const dk_scheme_sampler *scheme = state;
-    return scheme->backend->read(scheme->engine.state, what, index, out);
+    return scheme->backend->merge(scheme->engine.state, first_path, paths);
+}
+
+static dkdg_status read_out(void *state, const dk_reading *reading, double *out)
+{
+    const dk_scheme_sampler *scheme = state;
+    return scheme->backend->read(scheme->engine.state, reading, out);
 }
 
 static dkdg_status open_history(dk_scope *scope, dk_scheme_sampler *scheme)
@@ -300,6 +306,7 @@ dkdg_status dk_scheme_sampler_open(dk_scope *scope, const dk_problem *problem, c
     sampler->bytes = scheme->engine.bytes;
     sampler->state = scheme;
     sampler->run = run;
+    sampler->merge = merge;
     sampler->read = read_out;
     return DKDG_OK;
 }

@@ -213,25 +213,39 @@ static dkdg_status finish(void *state)
 {
     cpu_engine *e = state;
     dk_parallel_for(e->threads, dk_ceil_div(e->paths, DK_CHUNK), finish_chunk, e);
-    dk_record_tree(&e->job.statistics, e->first_path / DK_CHUNK, e->paths / DK_CHUNK, e->records);
     return DKDG_OK;
 }
 
-static dkdg_status read_out(void *state, dk_reading what, size_t index, double *out)
+static dkdg_status merge(void *state, uint64_t first_path, size_t paths)
 {
     const cpu_engine *e = state;
-    const dk_results results = {e->records,
-                                e->tally,
-                                e->snapshots,
-                                dk_record_size(&e->job.statistics),
-                                e->capacity,
-                                e->paths,
-                                e->job.field_times * e->job.program.dofs};
+    dk_record_tree(&e->job.statistics, e->first_path, first_path, paths, e->records);
+    return DKDG_OK;
+}
+
+static dkdg_status read_out(void *state, const dk_reading *reading, double *out)
+{
+    const cpu_engine *e = state;
+    const dk_results results = {e->records,   e->tally,
+                                e->snapshots, dk_record_size(&e->job.statistics),
+                                e->capacity,  e->job.field_times * e->job.program.dofs,
+                                e->first_path};
     size_t count;
-    const double *from = dk_locate_result(&results, what, index, &count);
+    const double *from = dk_locate_result(&results, reading, &count);
     memcpy(out, from, count * sizeof *out);
     return DKDG_OK;
 }
 
-const dk_backend dk_cpu_backend = {DK_BACKEND_INTERFACE, DK_VERSION, "cpu",   describe, open_engine, start,
-                                   load_guide,           advance,    observe, capture,  finish,      read_out};
+const dk_backend dk_cpu_backend = {.interface = DK_BACKEND_INTERFACE,
+                                   .version = DK_VERSION,
+                                   .name = "cpu",
+                                   .describe = describe,
+                                   .open = open_engine,
+                                   .start = start,
+                                   .load_guide = load_guide,
+                                   .advance = advance,
+                                   .observe = observe,
+                                   .capture = capture,
+                                   .finish = finish,
+                                   .merge = merge,
+                                   .read = read_out};

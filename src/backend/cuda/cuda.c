@@ -73,36 +73,52 @@ static dkdg_status finish(void *state)
     dk_launch *l = &e->launch;
     const dk_record_kernels *kernels = dk_reduction_kernels();
     const dk_statistics *s = &l->statistics;
-    const size_t chunks = dk_ceil_div(l->paths, DK_CHUNK), full = l->paths / DK_CHUNK;
+    const size_t chunks = dk_ceil_div(l->paths, DK_CHUNK);
     DK_TRY(over_cells(e, e->kernels->inspect));
     DK_TRY(dk_device_launch(e->scope, kernels->fold, *l, dk_batch_width(e), l->slots > 1));
     DK_TRY(dk_device_launch(e->scope, kernels->chunk_means, *l, DK_RECORD_MEANS + s->features, chunks));
-    DK_TRY(dk_device_launch(e->scope, kernels->chunk_pairs, *l, s->pairs, chunks));
-    for (l->index = 0; (size_t)2 << l->index <= full; l->index++) {
-        const size_t merges = dk_level_merges(l->first_path / DK_CHUNK, full, (int)l->index, &l->first);
-        DK_TRY(dk_device_launch(e->scope, kernels->merge_sums, *l, s->pairs + s->field_values, merges));
-        DK_TRY(dk_device_launch(e->scope, kernels->merge_means, *l, dk_record_means(s), merges));
+    return dk_device_launch(e->scope, kernels->chunk_pairs, *l, s->pairs, chunks);
+}
+
+static dkdg_status merge(void *state, uint64_t first_path, size_t paths)
+{
+    const dk_cuda_engine *e = state;
+    dk_launch l = e->launch;
+    const dk_record_kernels *kernels = dk_reduction_kernels();
+    const dk_statistics *s = &l.statistics;
+    l.records += (first_path - l.first_path) / DK_CHUNK * dk_record_size(s);
+    for (l.index = 0; (size_t)2 << l.index <= paths / DK_CHUNK; l.index++) {
+        const size_t merges = dk_level_merges(first_path / DK_CHUNK, paths / DK_CHUNK, (int)l.index, &l.first);
+        DK_TRY(dk_device_launch(e->scope, kernels->merge_sums, l, s->pairs + s->field_values, merges));
+        DK_TRY(dk_device_launch(e->scope, kernels->merge_means, l, dk_record_means(s), merges));
     }
     return DKDG_OK;
 }
 
-static dkdg_status read_out(void *state, dk_reading what, size_t index, double *out)
+static dkdg_status read_out(void *state, const dk_reading *reading, double *out)
 {
     const dk_cuda_engine *e = state;
     const dk_launch *l = &e->launch;
-    const dk_results results = {l->records,
-                                l->tally,
-                                l->snapshots,
-                                dk_record_size(&l->statistics),
-                                l->stride,
-                                l->paths,
-                                l->field_times * l->program.dofs};
+    const dk_results results = {l->records,   l->tally,
+                                l->snapshots, dk_record_size(&l->statistics),
+                                l->stride,    l->field_times * l->program.dofs,
+                                l->first_path};
     size_t count;
-    const double *from = dk_locate_result(&results, what, index, &count);
+    const double *from = dk_locate_result(&results, reading, &count);
     DK_CUDA(e->scope, cudaMemcpy(out, from, count * sizeof *out, cudaMemcpyDeviceToHost));
     return DKDG_OK;
 }
 
-DKDG_API const dk_backend dkdg_cuda_backend = {
-    DK_BACKEND_INTERFACE, DK_VERSION, "cuda",  dk_cuda_describe, dk_cuda_open, start,
-    load_guide,           advance,    observe, capture,          finish,       read_out};
+DKDG_API const dk_backend dkdg_cuda_backend = {.interface = DK_BACKEND_INTERFACE,
+                                               .version = DK_VERSION,
+                                               .name = "cuda",
+                                               .describe = dk_cuda_describe,
+                                               .open = dk_cuda_open,
+                                               .start = start,
+                                               .load_guide = load_guide,
+                                               .advance = advance,
+                                               .observe = observe,
+                                               .capture = capture,
+                                               .finish = finish,
+                                               .merge = merge,
+                                               .read = read_out};
