@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.20)
 project(dkdg VERSION 0.1.0 LANGUAGES C DESCRIPTION "Ensembles of the Dean-Kawasaki equation, on CPU and GPU")
 
 option(DKDG_CUDA "Build the CUDA module if nvcc is found" ON)
+set(DKDG_GPUS "" CACHE STRING "The compute capabilities to build machine code for, such as 8.6; by default, all")
 option(DKDG_MPI "Build dkdg-mpi if MPI is found" ON)
 option(DKDG_TESTS "Build the tests" OFF)
 option(DKDG_FUZZ "Build the libFuzzer targets (needs clang)" OFF)
@@ -34,6 +35,12 @@ endif()
 
 add_executable(dkdg-example examples/variance.c)
 target_link_libraries(dkdg-example PRIVATE dkdg_shared)
+
+add_custom_target(without_cuda)
+add_dependencies(without_cuda dkdg dkdg-example)
+if(TARGET dkdg-mpi)
+  add_dependencies(without_cuda dkdg-mpi)
+endif()
 
 include(cmake/Cuda.cmake)
 include(cmake/Install.cmake)

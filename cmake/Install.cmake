@@ -26,6 +26,13 @@ if(TARGET dkdg_cuda)
   install(TARGETS dkdg_cuda DESTINATION ${dkdg_module_folder})
 endif()
 
+# Otherwise CMake pads the build tree's search paths with empty entries, which stand for the working directory.
+foreach(installed dkdg dkdg-mpi dkdg_shared dkdg_cuda)
+  if(TARGET ${installed})
+    set_property(TARGET ${installed} PROPERTY BUILD_WITH_INSTALL_RPATH ON)
+  endif()
+endforeach()
+
 configure_file(docs/dkdg.1.in dkdg.1 @ONLY)
 install(FILES ${PROJECT_BINARY_DIR}/dkdg.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
 

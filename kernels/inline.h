@@ -22,6 +22,13 @@
 #define DK_UNROLL _Pragma("GCC unroll 28")
 #endif
 
+/* Reads what no kernel writes. A GPU may then cache it, and move the load ahead of stores. */
+#ifdef __CUDA_ARCH__
+#define DK_FETCH(pointer) __ldg(pointer)
+#else
+#define DK_FETCH(pointer) (*(pointer))
+#endif
+
 /* nvcc unrolls even loops of unknown length, at a cost in registers that long loop bodies do not repay. */
 #ifdef __CUDA_ARCH__
 #define DK_ROLLED _Pragma("unroll 1")

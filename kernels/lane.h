@@ -29,28 +29,45 @@ typedef uint64_t real_bits;
 
 enum { DK_TILE_PATHS = DK_LANES * DK_WIDTH };
 
-/* The paths that one CPU thread, or one GPU thread, advances together. */
+/* Counts rows, strips and entries. A GPU's 64-bit arithmetic is slow, so it has that only in addresses. */
+#ifdef DK_DEVICE
+typedef uint32_t dk_index;
+#else
+typedef size_t dk_index;
+#endif
+
+/* The paths that one CPU thread, or one GPU thread, advances together. On a GPU, several threads have the same path.
+ * They are its workers, and share out each pass: of its cells or strips, a worker takes every `workers`th. */
 typedef struct {
     lane *rows, *scratch;
     double *tally;
-    size_t stride; /* between rows, in lanes. Only the GPU's varies. */
+    dk_index stride; /* between rows, in lanes. Only the GPU's varies. */
     size_t tally_stride;
     uint64_t first_path;
+    dk_index worker, workers;
 } dk_tile;
 
-DK_INLINE size_t dk_stride(const dk_tile *tile)
-{
 #ifdef DK_DEVICE
-    return tile->stride;
+#define dk_stride(tile) ((tile)->stride)
+#define dk_worker(tile) ((tile)->worker)
+#define dk_workers(tile) ((tile)->workers)
+#define dk_await_workers() __syncthreads()
 #else
-    (void)tile;
-    return DK_LANES;
+#define dk_stride(tile) ((void)(tile), (dk_index)DK_LANES)
+#define dk_worker(tile) ((dk_index)0)
+#define dk_workers(tile) ((dk_index)1)
+#define dk_await_workers() ((void)0)
 #endif
+
+/* So many rows on. In bytes it is one widening multiply-add, however large the workspace. */
+DK_INLINE lane *dk_rows_on(const lane *from, dk_index rows, dk_index stride)
+{
+    return (lane *)((const char *)from + (size_t)rows * (dk_index)(stride * sizeof(lane)));
 }
 
 DK_INLINE lane *dk_row(const dk_tile *tile, size_t row)
 {
-    return tile->rows + row * dk_stride(tile);
+    return dk_rows_on(tile->rows, (dk_index)row, dk_stride(tile));
 }
 
 /* The tallies of the paths in lane t. */

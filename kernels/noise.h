@@ -19,8 +19,8 @@ DK_INLINE lane dk_density(int modes, const real *basis, const lane *u, size_t st
     lane sum = u[0];
     DK_UNROLL
     for (int i = 1; i < modes; i++)
-        sum = lane_axpy(basis[i], u[(size_t)i * stride], sum);
-    return DK_SINGLE || mean ? lane_axpy(scale, sum, lane_splat(*mean)) : sum * scale;
+        sum = lane_axpy(DK_FETCH(basis + i), u[(size_t)i * stride], sum);
+    return DK_SINGLE || mean ? lane_axpy(scale, sum, lane_splat(DK_FETCH(mean))) : sum * scale;
 }
 
 /* block += density w_q f_i f_j; the first point starts the sum. */
@@ -28,8 +28,8 @@ DK_INLINE void dk_block_add(int entries, const real *weight, lane density, bool 
 {
     DK_UNROLL
     for (int e = 0; e < entries; e++)
-        block[(size_t)e * stride] =
-            first ? density * weight[e] : lane_axpy(weight[e], density, block[(size_t)e * stride]);
+        block[(size_t)e * stride] = first ? density * DK_FETCH(weight + e)
+                                          : lane_axpy(DK_FETCH(weight + e), density, block[(size_t)e * stride]);
 }
 
 /* Y += weights . Z, over flux rows [first, last) */
@@ -47,11 +47,30 @@ DK_OUTLINE void dk_add_controls(const dk_program *program, const dk_tile *tile, 
         for (size_t row = first; row < last; row++) {
             DK_UNROLL
             for (int t = 0; t < DK_LANES; t++)
-                sum[t] = lane_axpy(weights[row], z[row * dk_stride(tile) + (size_t)t], sum[t]);
+                sum[t] = lane_axpy(DK_FETCH(weights + row), z[row * dk_stride(tile) + (size_t)t], sum[t]);
         }
         for (int t = 0; t < DK_LANES; t++)
             dk_tally_add(dk_tally(tile, DK_TALLY_VALUES + program->observables + m, t), 1, sum[t]);
     }
+}
+
+/* The lowest density that a worker has met. */
+typedef struct {
+    lane of[DK_LANES];
+} dk_lowest;
+
+DK_INLINE dk_lowest dk_lowest_start(void)
+{
+    dk_lowest lowest;
+    for (int t = 0; t < DK_LANES; t++)
+        lowest.of[t] = lane_splat((real)INFINITY);
+    return lowest;
+}
+
+DK_INLINE void dk_tally_lowest(const dk_tile *tile, const dk_lowest *lowest)
+{
+    for (int t = 0; t < DK_LANES; t++)
+        dk_tally_min(dk_tally(tile, DK_TALLY_LOWEST, t), lowest->of[t]);
 }
 
 typedef struct {
@@ -60,7 +79,7 @@ typedef struct {
     const lane *state;
     const real *mean;
     lane *flux;
-    lane lowest[DK_LANES]; /* density so far */
+    dk_lowest *lowest;
 } dk_noise_work;
 
 /* Leaves m(rho) in the scratch, [cell][point]. Deviations in double always come this way, if need be with m(rho) = rho,
@@ -78,7 +97,7 @@ DK_INLINE void dk_tabulate_mobility(dk_shape shape, dk_noise_work *work, size_t 
             for (int t = 0; t < DK_LANES; t++) {
                 out[t] =
                     dk_density(shape.modes, basis + (size_t)q * (size_t)shape.modes, u + t, stride, scale[cell], mean);
-                work->lowest[t] = lane_min(out[t], work->lowest[t]);
+                work->lowest->of[t] = lane_min(out[t], work->lowest->of[t]);
             }
         }
     dk_mobility(work->noise, work->tile, work->tile->scratch, (last - first) * (size_t)shape.points);
@@ -86,20 +105,20 @@ DK_INLINE void dk_tabulate_mobility(dk_shape shape, dk_noise_work *work, size_t 
 
 /* With `fixed` sizes the blocks are local; otherwise they live in the scratch. Each stage runs over all lanes before
  * the next begins, which gives a CPU independent work to do while a root or a quotient is under way. */
-DK_INLINE void dk_colour_cells(dk_shape shape, bool fixed, bool tabulated, dk_noise_work *work, size_t first,
-                               size_t last)
+DK_INLINE void dk_colour_cells(dk_shape shape, bool fixed, bool tabulated, dk_noise_work *work, dk_index first,
+                               dk_index last)
 {
     const size_t stride = dk_stride(work->tile), block_stride = fixed ? (size_t)DK_LANES : stride;
     const size_t points = (size_t)shape.points, modes = (size_t)shape.modes, entries = dk_packed(shape.flux_modes, 0);
     const real *basis = (const real *)work->noise->basis, *weight = (const real *)work->noise->weight;
     const real *scale = (const real *)work->noise->scale;
-    lane local[DK_FIXED_BLOCK * DK_LANES], lowest[DK_LANES];
+    lane local[DK_FIXED_BLOCK * DK_LANES];
     lane *blocks = fixed ? local : work->tile->scratch + dk_mobility_rows(work->noise) * stride;
-    memcpy(lowest, work->lowest, sizeof lowest);
+    dk_lowest lowest = *work->lowest;
     DK_ROLLED
-    for (size_t cell = first; cell < last; cell++) {
-        const lane *u = work->state + cell * modes * stride;
-        lane *flux = work->flux + cell * dk_cell_fluxes(shape) * stride;
+    for (dk_index cell = first; cell < last; cell++) {
+        const lane *u = dk_rows_on(work->state, cell * (dk_index)modes, dk_stride(work->tile));
+        lane *flux = dk_rows_on(work->flux, cell * (dk_index)dk_cell_fluxes(shape), dk_stride(work->tile));
         for (int t = 0; t < DK_LANES; t++) {
             DK_UNROLL
             for (size_t q = 0; q < points; q++) {
@@ -108,8 +127,8 @@ DK_INLINE void dk_colour_cells(dk_shape shape, bool fixed, bool tabulated, dk_no
                     density = work->tile->scratch[((cell - first) * points + q) * stride + (size_t)t];
                 } else {
                     const real *mean = DK_SINGLE ? work->mean + cell * points + q : NULL;
-                    density = dk_density(shape.modes, basis + q * modes, u + t, stride, scale[cell], mean);
-                    lowest[t] = lane_min(density, lowest[t]);
+                    density = dk_density(shape.modes, basis + q * modes, u + t, stride, DK_FETCH(scale + cell), mean);
+                    lowest.of[t] = lane_min(density, lowest.of[t]);
                 }
                 dk_block_add((int)entries, weight + q * entries, lane_positive(density), q == 0, blocks + t,
                              block_stride);
@@ -123,12 +142,11 @@ DK_INLINE void dk_colour_cells(dk_shape shape, bool fixed, bool tabulated, dk_no
                 dk_apply_factor(shape.flux_modes, blocks + t, block_stride, flux + row * stride + t, stride);
         }
     }
-    memcpy(work->lowest, lowest, sizeof lowest);
+    *work->lowest = lowest;
 }
 
-/* Cells [first, last), where `first` begins a strip. */
 DK_INLINE void dk_noise_pass(dk_shape shape, bool fixed, const dk_program *program, const dk_pass *pass,
-                             const dk_tile *tile, const dk_tick *tick, size_t first, size_t last)
+                             const dk_tile *tile, const dk_tick *tick, dk_lowest *lowest)
 {
     const dk_counter counter = {program->seed, tile->first_path, tick->step, program->stream};
     dk_generator generator;
@@ -139,13 +157,13 @@ DK_INLINE void dk_noise_pass(dk_shape shape, bool fixed, const dk_program *progr
     work.state = dk_row(tile, pass->source[0]);
     work.mean = DK_SINGLE || tick->mean ? tick->mean + pass->mean : NULL;
     work.flux = dk_row(tile, pass->target);
-    for (int t = 0; t < DK_LANES; t++)
-        work.lowest[t] = lane_splat((real)INFINITY);
+    work.lowest = lowest;
 
-    const size_t strip = dk_strip_cells(shape), fluxes = dk_cell_fluxes(shape);
+    const dk_index strip = (dk_index)dk_strip_cells(shape), fluxes = (dk_index)dk_cell_fluxes(shape);
+    const dk_index cells = (dk_index)program->noise.cells;
     DK_ROLLED
-    for (size_t begin = first; begin < last; begin += strip) {
-        const size_t end = last - begin < strip ? last : begin + strip;
+    for (dk_index begin = dk_worker(tile) * strip; begin < cells; begin += dk_workers(tile) * strip) {
+        const dk_index end = cells - begin < strip ? cells : begin + strip;
         dk_draw(&generator, tile, work.flux, begin * fluxes / 4, (end * fluxes + 3) / 4);
         if (program->controls)
             dk_add_controls(program, tile, tick, work.flux, begin * fluxes, end * fluxes);
@@ -156,6 +174,4 @@ DK_INLINE void dk_noise_pass(dk_shape shape, bool fixed, const dk_program *progr
             dk_colour_cells(shape, fixed, false, &work, begin, end);
         }
     }
-    for (int t = 0; t < DK_LANES; t++)
-        dk_tally_min(dk_tally(tile, DK_TALLY_LOWEST, t), work.lowest[t]);
 }

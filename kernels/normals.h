@@ -64,11 +64,11 @@ DK_INLINE void dk_generator_start(dk_generator *generator, dk_counter counter)
 
 /* Block k fills rows 4k to 4k + 3. There are three loops, because a CPU overlaps short chains of dependence better
  * than one long one. */
-DK_OUTLINE void dk_draw(const dk_generator *generator, const dk_tile *tile, lane *rows, size_t first, size_t last)
+DK_OUTLINE void dk_draw(const dk_generator *generator, const dk_tile *tile, lane *rows, dk_index first, dk_index last)
 {
     const size_t stride = dk_stride(tile);
     DK_ROLLED
-    for (size_t begin = first; begin < last; begin += DK_DRAW_BLOCKS) {
+    for (dk_index begin = first; begin < last; begin += DK_DRAW_BLOCKS) {
         const size_t count =
             DK_DRAW_BLOCKS > 1 && last - begin < DK_DRAW_BLOCKS ? last - begin : (size_t)DK_DRAW_BLOCKS;
         for (int g = 0; g < DK_DRAW_GROUPS; g++) {
@@ -78,7 +78,7 @@ DK_OUTLINE void dk_draw(const dk_generator *generator, const dk_tile *tile, lane
                 dk_philox_block(&generator->group[g], (uint32_t)(begin + k), bits + 4 * k);
             for (size_t pair = 0; pair < 2 * count; pair++)
                 squares[pair] = dk_square_radius(bits[2 * pair]);
-            lane *out = rows + 4 * begin * stride + (size_t)g * (DK_FLOATS / DK_WIDTH);
+            lane *out = dk_rows_on(rows, 4 * begin, dk_stride(tile)) + (size_t)g * (DK_FLOATS / DK_WIDTH);
             for (size_t pair = 0; pair < 2 * count; pair++, out += 2 * stride) {
                 floats z[2];
                 dk_box_muller(squares[pair], bits[2 * pair], bits[2 * pair + 1], &z[0], &z[1]);

@@ -16,7 +16,8 @@ enum {
     DK_MAX_ADDENDS = 3,
     DK_MAX_ORDER = 8,       /* of a moment */
     DK_MOBILITY_DEPTH = 12, /* of the formula's stack */
-    DK_CHUNK = 32           /* paths summed together before any merging */
+    DK_CHUNK = 32,          /* paths summed together before any merging */
+    DK_DEVICE_ENTRIES = 4   /* of a strip, which a GPU reads at once; its strips are padded to match */
 };
 
 /* A sparse matrix cut into strips of `height` rows. A strip keeps only the columns that matter to it. */
@@ -34,8 +35,14 @@ typedef enum {
     DK_PASS_PRODUCT,  /* target = sum of weight addend + gain (matrix[0] source[0] + matrix[1] source[1]) */
     DK_PASS_FORWARD,  /* target = addend[0] + matrix[0] source[0] + matrix[1] target, from the first strip on */
     DK_PASS_BACKWARD, /* the same, from the last strip back; the addend is optional */
-    DK_PASS_UPWIND /* target = v+ left + v- right, with v = matrix[0] source[0], (left, right) = matrix[1] source[1] */
+    DK_PASS_UPWIND, /* target = v+ left + v- right, with v = matrix[0] source[0], (left, right) = matrix[1] source[1] */
+    DK_PASS_LEVELS  /* a sweep as a GPU runs it: target += matrix[0] source[0], in pieces, a level at a time */
 } dk_pass_kind;
+
+/* Entries [first, last) of a matrix, to be added to the strip that begins at `row` of the workspace. */
+typedef struct {
+    uint32_t first, last, row, padding;
+} __attribute__((aligned(16))) dk_piece;
 
 /* Why a pass is there: for profiles, and for plans that hand some passes to a library. */
 typedef enum { DK_ROLE_NOISE, DK_ROLE_DIVERGENCE, DK_ROLE_SOLVE, DK_ROLE_PROPAGATOR, DK_ROLE_TRANSPORT } dk_pass_role;
@@ -45,12 +52,18 @@ typedef struct {
     dk_pass_kind kind;
     dk_pass_role role;
     int height, addends;
-    size_t count; /* of cells, strips or facet points */
+    size_t count; /* of cells, strips, facet points or levels */
     size_t target, addend[DK_MAX_ADDENDS], source[2];
     size_t coefficients; /* for a matrix with factors */
     size_t mean;         /* where a nonlinear pass finds the noise-free path's values, in a step's row of the guide */
     double weight[DK_MAX_ADDENDS], gain;
+    float single_weight[DK_MAX_ADDENDS], single_gain; /* set once placed: a consumer GPU is slow to convert doubles */
     dk_strips matrix[2];
+    /* [strip] or NULL. If set, strip k of a sweep's matrix[1] belongs to strip order[k] of its target and matrix[0]. */
+    const uint32_t *order;
+    /* The pieces of a level are independent. Both arrays run on past their ends, so that a GPU can read ahead. */
+    const uint32_t *level_start; /* [level + 2], into the pieces */
+    const dk_piece *pieces;
 } dk_pass;
 
 typedef struct {

@@ -1,8 +1,10 @@
-/* Runs a program: the time loop of the CPU, and of the GPU's fused plan. */
+/* Runs a program: the time loop of the CPU, and of the GPU's resident and fused plans. */
 #pragma once
 
 #include "noise.h"
 #include "product.h"
+#include "sweep.h"
+#include "upwind.h"
 
 DK_INLINE dk_tick dk_tick_at(const dk_program *program, const dk_guide *guide, size_t step)
 {
@@ -14,37 +16,41 @@ DK_INLINE dk_tick dk_tick_at(const dk_program *program, const dk_guide *guide, s
     return tick;
 }
 
-/* A product or an upwind pass, over part of its range. */
-DK_INLINE void dk_divisible_pass(int known_height, const dk_pass *pass, const dk_tile *tile, const real *mean,
-                                 size_t first, size_t last)
+/* A product or an upwind pass: those whose workers need not wait for each other. */
+DK_INLINE void dk_parallel_pass(int known_height, const dk_pass *pass, const dk_tile *tile, const real *mean)
 {
     if (pass->kind == DK_PASS_UPWIND)
-        dk_upwind(pass, tile, mean, first, last);
+        dk_upwind_pass(pass, tile, mean);
     else
-        dk_product_pass(known_height, pass, tile, mean, first, last);
+        dk_product_pass(known_height, pass, tile, mean);
 }
 
-/* The whole of any pass but the noise. */
+/* Any pass but the noise. */
 DK_INLINE void dk_transfer_pass(int known_height, const dk_pass *pass, const dk_tile *tile, const real *mean)
 {
-    if (pass->kind == DK_PASS_FORWARD || pass->kind == DK_PASS_BACKWARD)
-        dk_sweep_pass(known_height, pass, tile);
+    if (pass->kind == DK_PASS_PRODUCT || pass->kind == DK_PASS_UPWIND)
+        dk_parallel_pass(known_height, pass, tile, mean);
     else
-        dk_divisible_pass(known_height, pass, tile, mean, 0, pass->count);
+        dk_sweep_pass(known_height, pass, tile);
 }
 
 /* Steps [first, last). A fixed shape comes with its height, and a general one with 0. */
 DK_INLINE void dk_advance(dk_shape shape, int height, const dk_program *program, const dk_guide *guide,
-                          const dk_tile *tile, size_t first, size_t last)
+                          const dk_tile *tile, dk_index first, dk_index last)
 {
-    for (size_t step = first; step < last; step++) {
+    dk_lowest lowest = dk_lowest_start();
+    DK_ROLLED
+    for (dk_index step = first; step < last; step++) {
         const dk_tick tick = dk_tick_at(program, guide, step);
-        for (size_t k = 0; k < program->pass_count; k++) {
+        DK_ROLLED
+        for (dk_index k = 0; k < (dk_index)program->pass_count; k++) {
             const dk_pass *pass = &program->passes[k];
             if (pass->kind == DK_PASS_NOISE)
-                dk_noise_pass(shape, height != 0, program, pass, tile, &tick, 0, pass->count);
+                dk_noise_pass(shape, height != 0, program, pass, tile, &tick, &lowest);
             else
                 dk_transfer_pass(height, pass, tile, tick.mean);
+            dk_await_workers();
         }
     }
+    dk_tally_lowest(tile, &lowest);
 }

@@ -35,14 +35,15 @@ function(dkdg_python_test name driver)
   add_test(NAME ${name} COMMAND ${DKDG_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/test_${driver}.py)
   set_tests_properties(${name} PROPERTIES SKIP_RETURN_CODE 77 ENVIRONMENT "DKDG=$<TARGET_FILE:dkdg>;${ARGN}")
 endfunction()
-foreach(driver cli fields reports faults invariance long_runs stopping mpi)
+foreach(driver build cli fields reports faults invariance long_runs stopping mpi)
   dkdg_python_test(${driver} ${driver})
 endforeach()
 dkdg_python_test(cuda_device cuda)
 
 # The CUDA back end's own source, on a stand-in for the runtime and the libraries.
 if(TARGET dkdg_cuda)
-  add_library(cuda_standin MODULE cuda_standin/runtime.c cuda_standin/libraries.c)
+  add_library(cuda_standin MODULE cuda_standin/runtime.c cuda_standin/launches.c cuda_standin/threads.c
+                                  cuda_standin/libraries.c)
   target_link_libraries(cuda_standin PRIVATE dkdg_cuda_host)
   set_target_properties(cuda_standin PROPERTIES PREFIX "")
   foreach(kernels double single records)

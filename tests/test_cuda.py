@@ -1,17 +1,21 @@
 """The CUDA back end against the CPU, on whatever device dkdg finds: a GPU, an emulator, or the stand-in."""
 
 import json
+import re
+import signal
 import subprocess
+import time
 import unittest
 
 import numpy as np
-from driver import DKDG, MESHES, SMALL, Case, flags, skip_all
+from driver import DKDG, MESHES, SMALL, Case, flags, skip_all, statistics
 
 DEVICES = json.loads(subprocess.check_output([DKDG, "info", "--json"]))["cuda"]["devices"]
 NAME = DEVICES[0]["name"] if DEVICES else ""
 only_standin = unittest.skipUnless("stand-in" in NAME, "needs the stand-in")
 only_emulated = unittest.skipUnless("not a GPU" in NAME, "needs a device whose memory can be set")
 
+PLANS = ("resident", "fused", "staged")
 BASE = SMALL + "reference: none\noutput: {samples: true}\n"
 PROBLEMS = {
     "1D, direct": {"compute__solver": "direct", "ensemble__paths": 33},
@@ -54,6 +58,28 @@ PROBLEMS = {
         "model__interaction": "y^2 - cos(2*pi*x)",
         "model__mobility": "rho*exp(-rho) + sin(rho)^2",
     },
+    "2D, long strips in pieces": {
+        "domain": "{size: [2*pi, 2*pi], cells: 6}",
+        "time__steps": 2,
+        "compute__solver": "direct",
+        "ensemble__paths": 40,
+    },
+    "long rows, split": {
+        "domain__cells": 70,
+        "model__interaction": "-cos(x)",
+        "model__diffusivity": 0.01,
+        "compute__solver": "chebyshev",
+        "ensemble__paths": 40,
+    },
+    "three strips to a cell, midpoint": {
+        "domain__cells": 5,
+        "space__degree": 8,
+        "space__method": "dg-penalty-free",
+        "time": "{end: 0.1, steps: 2, scheme: midpoint}",
+        "compute__solver": "direct",
+        "ensemble__paths": 33,
+    },
+    "a few paths to a block": {"domain__cells": 601, "time__steps": 2, "ensemble__paths": 33},
     "deviations in double": {
         "model__particles": 1e24,
         "model__interaction": "-cos(x)",
@@ -78,7 +104,7 @@ class Backend(Case):
         settings = {"ensemble__paths": 70, **settings}
         single = "compute__precision" in settings
         cpu = self.run_json(self.config(BASE), "cpu", **settings)["cases"][0]
-        for plan in ("fused", "staged"):
+        for plan in PLANS:
             gpu = self.run_json(
                 self.config(BASE), plan, env=env, compute__backend="cuda", compute__plan=plan, **settings
             )["cases"][0]
@@ -99,7 +125,7 @@ class Backend(Case):
     def test_fields_match_the_cpu(self):
         self.compare({"output__fields": "{times: [0.05, 0.1], paths: 35, statistics: true}"})
         cpu = np.loadtxt(self.folder / "cpu/case-0/fields-1.csv", delimiter=",", skiprows=1)
-        for plan in ("fused", "staged"):
+        for plan in PLANS:
             np.testing.assert_allclose(
                 np.loadtxt(self.folder / plan / "case-0/fields-1.csv", delimiter=",", skiprows=1),
                 cpu,
@@ -116,7 +142,7 @@ class Backend(Case):
 
     @only_standin
     def test_long_paths_run_in_smaller_batches(self):
-        for plan in ("fused", "staged"):
+        for plan in PLANS:
             settings = {"compute__backend": "cuda", "compute__plan": plan, "ensemble__paths": 1e6}
             short, long = (
                 json.loads(
@@ -135,27 +161,96 @@ class Backend(Case):
             ("no CUDA device", {"STANDIN_DEVICES": 0, "PTXRUN_DEVICES": 0}),
         ]
         if "stand-in" in NAME:
-            obstacles += [("no NVIDIA driver", {"STANDIN_DEVICES": -1}), ("trial solve", {"STANDIN_SPOIL": 1})]
+            obstacles += [
+                ("no NVIDIA driver", {"STANDIN_DEVICES": -1}),
+                ("compute capability", {"STANDIN_ARCH": 52}),
+                *(("trial solve", {"STANDIN_SPOIL": kind}) for kind in (1, 2, 3)),
+            ]
         for message, env in obstacles:
             arguments = [
                 "run",
                 self.config(),
                 "--json",
-                *flags({"compute__plan": "staged", "compute__solver": "direct"}),
+                *flags({"compute__plan": "staged", "compute__solver": "direct", "ensemble__paths": 3200}),
             ]
             self.assertIn(message, self.dkdg(*arguments, "--set", "compute.backend=cuda", env=env, status=1).stderr)
             fallen = self.dkdg(*arguments, "--set", "compute.backend=auto", env=env)
             self.assertIn(message, fallen.stderr)
             self.assertEqual(json.loads(fallen.stdout)["cases"][0]["backend"], "cpu")
 
+    @only_standin
+    def test_the_trial_sees_lost_noise_however_small_that_is(self):
+        for settings in ({"model__particles": 1e14}, {"model__particles": 1e30}, {"compute__precision": "single"}):
+            settings = {"compute__backend": "cuda", "compute__plan": "staged", "compute__solver": "direct", **settings}
+            done = self.dkdg("run", self.config(BASE), *flags(settings), env={"STANDIN_SPOIL": 2}, status=1)
+            self.assertIn("trial solve", done.stderr)
+
+    @only_standin
+    def test_a_plan_that_fails_its_trial_gives_way(self):
+        cpu = self.run_json(self.config(BASE), "cpu")["cases"][0]
+        done = self.dkdg("run", self.config(BASE), "--json", "--set", "compute.backend=cuda", env={"STANDIN_SPOIL": 4})
+        gpu = json.loads(done.stdout)["cases"][0]
+        self.assertRegex(done.stderr, "warning: .*trial solve .* the resident plan")
+        self.assertEqual(gpu["plan"], "staged")
+        self.assertAlmostEqual(gpu["moments"]["f^2"]["value"], cpu["moments"]["f^2"]["value"], 9)
+
+    @only_standin
+    def test_the_cpu_gets_its_own_solver_after_a_fall(self):
+        settings = {"compute__plan": "staged", "ensemble__paths": 64}
+        gpu = self.run_json(self.config(BASE), "gpu", compute__backend="cuda", **settings)
+        fallen = self.run_json(self.config(BASE), "fallen", env=memory(3000), compute__backend="auto", **settings)
+        cpu = self.run_json(self.config(BASE), "cpu", **settings)
+        self.assertEqual([run["cases"][0]["solver"] for run in (gpu, fallen)], ["dense", "direct"])
+        self.assertEqual(statistics(fallen), statistics(cpu))
+
+    @only_standin
+    def test_a_batch_that_cannot_be_had_is_halved(self):
+        self.compare({"ensemble__paths": 1001, "compute__solver": "direct"}, env={"STANDIN_LARGEST": 20_000})
+
+    def forecast(self, status=0, **settings):
+        settings = {"compute__backend": "cuda", "ensemble__paths": 32, "time__steps": 2, **settings}
+        done = self.dkdg("check", self.config(BASE), "--json", *flags(settings), status=status)
+        return done.stderr if status else json.loads(done.stdout)["cases"][0]
+
+    def test_staged_chooses_its_solver_by_cost(self):
+        solvers = [self.forecast(compute__plan="staged", domain__cells=cells)["solver"] for cells in (8, 512)]
+        self.assertEqual(solvers, ["dense", "direct"])
+
+    def test_a_path_too_large_for_the_chip_is_refused_by_name(self):
+        self.assertIn("shared memory", self.forecast(1, compute__plan="resident", domain__cells=12000))
+
+    @only_emulated
     def test_auto_says_what_it_chose(self):
-        for cells, plan in ((8, "fused"), (200, "staged")):
-            done = self.dkdg(
-                "run",
-                self.config(BASE),
-                *flags({"compute__backend": "auto", "domain__cells": cells, "ensemble__paths": 32}),
-            )
+        for cells, plan in ((8, "resident"), (3000, "fused"), (9000, "staged")):
+            settings = {"compute__backend": "auto", "domain__cells": cells, "time__steps": 2, "ensemble__paths": 1}
+            done = self.dkdg("run", self.config(BASE), *flags(settings))
             self.assertIn(f"CUDA on {NAME}, with the {plan} plan", done.stderr)
+            self.assertNotIn("timed", done.stderr)
+
+    @only_standin
+    def test_a_long_run_takes_the_plan_that_it_finds_fastest(self):
+        settings = {"domain__cells": 40, "time__steps": 2000, "ensemble__paths": 32, "compute__precision": "single"}
+        cpu = self.run_json(self.config(BASE), "cpu", **settings)["cases"][0]
+        slow = {"STANDIN_SLOW": 5000}
+        done = self.dkdg("run", self.config(BASE), "--json", *flags({**settings, "compute__backend": "cuda"}), env=slow)
+        gpu = json.loads(done.stdout)["cases"][0]
+        self.assertNotIn("warning", done.stderr)
+        rates = {plan: float(rate) for plan, rate in re.findall(r"(resident|fused|staged) ([\d.e+]*\d)", done.stderr)}
+        self.assertIn("resident", rates)
+        self.assertEqual(gpu["plan"], max(rates, key=rates.get))
+        self.assertNotEqual(gpu["plan"], "resident")
+        self.assertAlmostEqual(gpu["moments"]["f^2"]["value"], cpu["moments"]["f^2"]["value"], 5)
+
+    @only_emulated
+    def test_a_stop_does_not_wait_for_the_batch(self):
+        for plan in PLANS:
+            settings = {"compute__backend": "auto", "compute__plan": plan, "time__steps": 1e6, "ensemble__paths": 256}
+            run = self.start(self.config(BASE), "--out", plan, *flags({**settings, "compute__solver": "direct"}))
+            self.wait_for("errors", "auto chose CUDA")
+            time.sleep(0.5)
+            run.send_signal(signal.SIGINT)
+            self.assertEqual(run.wait(30), 130)
+            self.assertNotIn(b"cannot be saved", self.contents("errors"))
 
     def counts(self, **settings):
         self.run_json(
@@ -163,8 +258,7 @@ class Backend(Case):
             "out",
             env={"STANDIN_LOG": "log"},
             compute__backend="cuda",
-            ensemble__paths=40,
-            **settings,
+            **{"ensemble__paths": 40, **settings},
         )
         return [int(word) for word in self.contents("log").split()]
 
@@ -173,27 +267,30 @@ class Backend(Case):
         settings = {"ensemble__paths": 1e4, "ensemble__tolerance": first["stderr"] / 1.4, "moments": "[f^2]"}
         cpu = self.run_json(self.config(BASE), "cpu", **settings)["cases"][0]
         self.assertTrue(1024 < cpu["paths"] < 4096, cpu["paths"])
-        for plan in ("fused", "staged"):
+        for plan in PLANS:
             gpu = self.run_json(self.config(BASE), plan, compute__backend="cuda", compute__plan=plan, **settings)
             self.assertEqual(gpu["cases"][0]["paths"], cpu["paths"])
             self.assertAlmostEqual(gpu["cases"][0]["moments"]["f^2"]["value"], cpu["moments"]["f^2"]["value"], 9)
             paths = [np.load(self.folder / out / "case-0/samples.npy") for out in ("cpu", plan)]
             np.testing.assert_allclose(*paths, rtol=0, atol=1e-9, equal_nan=False)
+        if "stand-in" in NAME:
+            work = self.counts(compute__plan="resident", time__steps=100, **settings)[3]
+            self.assertLess(work, 1.2 * 100 * self.results("out")["cases"][0]["paths"])
 
     @only_standin
     def test_the_time_loop_neither_copies_nor_allocates(self):
-        for plan in ("fused", "staged"):
+        for plan in PLANS:
             short, long = (
                 self.counts(compute__plan=plan, time__steps=steps, ensemble__estimator="control-variate")
                 for steps in (10, 200)
             )
             self.assertEqual(short[1], long[1])
-            self.assertEqual(short[2] == long[2], plan == "fused")
+            self.assertEqual(short[2] == long[2], plan != "staged")
 
     @only_standin
     def test_every_status_is_checked(self):
-        for solver in ("direct", "dense"):
-            settings = {"compute__plan": "staged", "compute__solver": solver, "time__steps": 2}
+        for plan, solver in (("resident", "direct"), ("staged", "direct"), ("staged", "dense")):
+            settings = {"compute__plan": plan, "compute__solver": solver, "time__steps": 2}
             arguments = [
                 "run",
                 self.config(BASE),
@@ -202,14 +299,23 @@ class Backend(Case):
                 *flags({**settings, "compute__backend": "cuda", "ensemble__paths": 40}),
             ]
             for call in range(1, self.counts(**settings)[0] + 1):
-                self.assertIn("failed", self.dkdg(*arguments, env={"STANDIN_FAIL": call}, status=1).stderr)
+                done = self.dkdg(*arguments, env={"STANDIN_FAIL": call}, status=None)
+                self.assertIn("failed", done.stderr)
+                self.assertEqual(done.returncode, 0 if "launches its passes one by one" in done.stderr else 1)
 
     @unittest.skipIf("emulated" in NAME, "the emulator would take minutes")
     def test_selftest_and_bench_name_the_device(self):
         self.assertIn(f"CUDA was checked on {NAME}", self.dkdg("selftest").stdout)
         runs = json.loads(self.dkdg("bench", self.config(), "--json", "--set", "ensemble.paths=64").stdout)["runs"]
-        self.assertEqual([run["device"] for run in runs[2:]], [NAME] * 4)
+        self.assertEqual([run["device"] for run in runs[2:]], [NAME] * 6)
         self.assertTrue(all(run["max_difference"] < 1e-8 for run in runs))
+
+    @only_standin
+    def test_selftest_goes_on_past_a_failure_and_bench_past_a_misfit(self):
+        checks = json.loads(self.dkdg("selftest", "--json", env={"STANDIN_SPOIL": 4}, status=1).stdout)["checks"]
+        self.assertTrue(all(check["passed"] != ("resident" in check["check"]) for check in checks))
+        done = self.dkdg("bench", self.config(), "--set", "ensemble.paths=64", env={"STANDIN_SHARED": 64})
+        self.assertIn("cuda resident double is left out", done.stderr)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ enum { DK_BACKEND_INTERFACE = 3 };
 
 #define DK_NO_DRIVER "no NVIDIA driver is installed, so there is no GPU to use"
 
-typedef enum { DK_PLAN_AUTO, DK_PLAN_FUSED, DK_PLAN_STAGED } dk_plan;
+typedef enum { DK_PLAN_AUTO, DK_PLAN_FUSED, DK_PLAN_STAGED, DK_PLAN_RESIDENT } dk_plan;
 
 /* The matrix that a DK_ROLE_PROPAGATOR pass inverts, for a back end that prefers to do so itself. */
 typedef struct {
@@ -17,18 +17,10 @@ typedef struct {
     dk_strips matrix;
 } dk_dense_system;
 
-/* One linear solve for a back end to prove itself on. Its passes solve in place, in the workspace's first rows. */
-typedef struct {
-    size_t first_pass, pass_count; /* they follow the program's own passes */
-    const double *right_side;
-    dk_strips matrix;
-} dk_solve_check;
-
 typedef struct {
     dk_program program;
     dk_probes probes;
     dk_statistics statistics;
-    dk_solve_check check;
     dk_dense_system dense[2]; /* the step, and the mass matrix of cg */
     bool single;
     size_t field_times, snapshot_paths; /* the first paths' states are kept at each field time */
@@ -37,23 +29,27 @@ typedef struct {
     uint64_t paths; /* to be run in all, so that no batch is needlessly large */
     size_t steps, guide_steps, threads;
     int device;
-    dk_plan plan;
+    dk_plan plan;  /* auto leaves the choice between resident and fused to the back end */
+    size_t layout; /* one of the engine's `layouts`; 0 is the back end's own guess at the fastest */
 } dk_job;
 
 /* What a back end settled on. */
 typedef struct {
     void *state;
-    size_t capacity;    /* paths in a batch: whole chunks */
-    size_t guide_steps; /* in one guide, at most */
-    size_t slice_steps; /* in one call of advance, at most, so that the caller stays responsive */
+    size_t capacity, least; /* paths in a batch, in whole chunks: at most, and the fewest that keep the hardware busy */
+    size_t guide_steps;     /* in one guide, at most */
+    size_t slice_steps;     /* a guess at how many steps of a full batch take a moment */
     size_t threads, bytes;
-    char device[160];
+    dk_plan plan;   /* auto on the CPU */
+    size_t layouts; /* the ways in which it could divide this job among the hardware */
+    char device[160], layout[64];
 } dk_engine;
 
 typedef struct {
     char name[128];
     size_t memory;
     int major, minor, multiprocessors;
+    const char *obstacle; /* why this build cannot use it, as a literal; or NULL */
 } dk_device;
 
 typedef enum {
@@ -69,8 +65,8 @@ typedef struct {
     size_t paths, observable;
 } dk_reading;
 
-/* A batch is: start; any of load_guide, advance, observe and capture; finish; then merge and read, for one part of
- * it after another. Only read waits for a device. */
+/* A batch is: start; any of load_guide, advance, keep_up, observe and capture; finish; then merge and read, for one
+ * part of it after another. A device only queues its work. It waits in load_guide, keep_up and the reads. */
 typedef struct {
     int interface;
     const char *version, *name;
@@ -83,6 +79,8 @@ typedef struct {
     /* The guide's arrays are double, and stay unchanged until the next call. */
     dkdg_status (*load_guide)(void *state, const dk_guide *guide);
     dkdg_status (*advance)(void *state, size_t first_step, size_t last_step);
+    /* Waits for the work that was queued before the last call of this. */
+    dkdg_status (*keep_up)(void *state);
     dkdg_status (*observe)(void *state, size_t observable);
     dkdg_status (*capture)(void *state, size_t field_time);
     /* Makes each chunk's record. */
@@ -90,6 +88,8 @@ typedef struct {
     /* Merges the full chunks among these paths as far up the tree as they reach. */
     dkdg_status (*merge)(void *state, uint64_t first_path, size_t paths);
     dkdg_status (*read)(void *state, const dk_reading *reading, double *out);
+    /* The present states of the chunk that starts at this path, as [dof][DK_CHUNK] in the working precision. */
+    dkdg_status (*read_states)(void *state, uint64_t first_path, void *out);
 } dk_backend;
 
 /* The merges at one level of the tree among chunks [first, first + count): node `offset + k 2^(level + 1)` of

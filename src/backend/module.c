@@ -24,6 +24,12 @@ static const char *own_folder(dk_scope *scope)
     return dk_format(scope, "%.*s", (int)(strrchr(path, '/') - path), path);
 }
 
+/* A runtime that is loaded already speaks for itself. */
+static bool has_driver(void)
+{
+    return dlsym(RTLD_DEFAULT, "cudaGetDeviceCount") || dlopen("libcuda.so.1", RTLD_LAZY | RTLD_LOCAL);
+}
+
 static dkdg_status find_module(dk_scope *scope, const char *named, const char **path)
 {
     /* A build tree; beside the installed library; and as the installed program sees it. */
@@ -39,8 +45,9 @@ static dkdg_status find_module(dk_scope *scope, const char *named, const char **
         if (dk_exists(*path))
             return DKDG_OK;
     }
-    return dk_fail(scope, DKDG_ERROR_DEVICE,
-                   "the CUDA module (" MODULE_NAME ") is missing from %s; build dkdg with nvcc on PATH", folder);
+    return dk_fail(scope, DKDG_ERROR_DEVICE, "the CUDA module (" MODULE_NAME ") is missing from %s%s", folder,
+                   has_driver() ? "; build dkdg with nvcc on PATH, and see what cmake says of it"
+                                : ", and " DK_NO_DRIVER);
 }
 
 /* Libraries that are opened here stay open: CUDA's cannot safely be unloaded. */
@@ -49,9 +56,8 @@ static dkdg_status load(dk_scope *scope, dk_cuda *cuda)
     const char *named = getenv("DKDG_CUDA_MODULE"), *path;
     named = named && *named ? named : NULL;
     DK_TRY(find_module(scope, named, &path));
-    /* The module brings in a gigabyte of libraries, so look for a driver first. A runtime that is loaded already
-     * speaks for itself. */
-    if (!named && !dlsym(RTLD_DEFAULT, "cudaGetDeviceCount") && !dlopen("libcuda.so.1", RTLD_LAZY | RTLD_LOCAL))
+    /* The module brings in a gigabyte of libraries, so look for a driver first. */
+    if (!named && !has_driver())
         return dk_fail(scope, DKDG_ERROR_DEVICE, DK_NO_DRIVER " (the CUDA module is %s)", path);
     void *module = dlopen(path, RTLD_NOW | RTLD_LOCAL);
     if (!module)

@@ -51,8 +51,15 @@ static dkdg_status place_matrix(const placer *p, const dk_pass *original, dk_pas
     for (size_t k = index; k-- > 0;)
         if (original[k].matrix[which].start == matrix->start) {
             *matrix = passes[k].matrix[which];
+            passes[index].level_start = passes[k].level_start;
+            passes[index].pieces = passes[k].pieces;
             return DKDG_OK;
         }
+    dk_pass *pass = &passes[index];
+    if (pass->kind == DK_PASS_LEVELS) {
+        PLACE(p, pass->pieces, (size_t)original[index].level_start[pass->count + 1]);
+        PLACE(p, pass->level_start, pass->count + 2);
+    }
     const size_t entries = matrix->start[matrix->strips];
     PLACE(p, matrix->start, matrix->strips + 1);
     PLACE(p, matrix->column, entries);
@@ -60,8 +67,9 @@ static dkdg_status place_matrix(const placer *p, const dk_pass *original, dk_pas
     return place_reals(p, &matrix->value, entries * (size_t)matrix->height);
 }
 
-static dkdg_status place_program(const placer *p, dk_program *program, size_t pass_count)
+static dkdg_status place_program(const placer *p, dk_program *program)
 {
+    const size_t pass_count = program->pass_count;
     dk_noise *noise = &program->noise;
     const size_t points = (size_t)noise->shape.points, n = (size_t)noise->shape.flux_modes;
     DK_TRY(place_reals(p, &noise->scale, noise->cells));
@@ -72,9 +80,12 @@ static dkdg_status place_program(const placer *p, dk_program *program, size_t pa
 
     dk_pass *passes;
     DK_GET(p->scope, passes, dk_duplicate(p->scope, program->passes, pass_count, sizeof *passes));
-    for (size_t k = 0; k < pass_count; k++)
+    for (size_t k = 0; k < pass_count; k++) {
+        passes[k].single_gain = (float)passes[k].gain;
+        dk_narrow(DK_MAX_ADDENDS, passes[k].weight, passes[k].single_weight);
         for (int which = 0; which < 2; which++)
             DK_TRY(place_matrix(p, program->passes, passes, k, which));
+    }
     program->passes = passes;
     PLACE(p, program->passes, pass_count);
     return DKDG_OK;
@@ -97,7 +108,7 @@ dkdg_status dk_place_job(dk_scope *scope, const dk_job *job, dk_upload upload, v
 {
     const placer p = {scope, job->single, upload, context};
     *placed = *job;
-    DK_TRY(place_program(&p, &placed->program, job->check.first_pass + job->check.pass_count));
+    DK_TRY(place_program(&p, &placed->program));
     DK_TRY(place_probes(&p, &job->program, &placed->probes));
     dk_statistics *statistics = &placed->statistics;
     PLACE(&p, statistics->centre, statistics->observables);

@@ -152,8 +152,8 @@ dkdg_status dk_operators_build(dk_scope *scope, const dk_problem *problem, const
                       ? (double)(options->steps * (1 + settings->observable_count + settings->moment_count)) / theta
                       : INFINITY,
         .single = options->single,
-        .staged = options->staged,
-        .keep_matrix = options->gpu};
+        .dissected = options->gpu && space->dim == 1,
+        .staged = options->staged};
     const dkdg_status status = operators->continuous ? build_continuous(scope, work, problem, system, operators)
                                                      : dk_solver_build(scope, &system, &operators->implicit);
     if (status == DKDG_ERROR_NUMERICAL && operators->stiffness > 1e10)

@@ -32,13 +32,14 @@ static dk_pass nonlinear(writer *w, dk_pass pass, size_t mean_values)
 /* Solves for the load in `rows`, and returns the pass that would put the solution at `target`. */
 static dk_pass solve(writer *w, const dk_solver *solver, size_t rows, size_t target)
 {
-    if (!w->ops->continuous) {
-        dk_solver_schedule(solver, w->single, &w->schedule, rows, w->work);
-        return dk_plus(dk_sum_of(DK_ROLE_SOLVE, target, w->dofs, w->height), 1, rows);
-    }
+    if (!w->ops->continuous)
+        return dk_solver_schedule(solver, w->single, &w->schedule, rows, w->work, target);
     add(w, dk_product_of(DK_ROLE_SOLVE, w->reduced, 1, &w->ops->gather, rows));
-    dk_solver_schedule(solver, w->single, &w->schedule, w->reduced, w->work);
-    return dk_product_of(DK_ROLE_SOLVE, target, 1, &w->ops->scatter, w->reduced);
+    const dk_pass last = dk_solver_schedule(solver, w->single, &w->schedule, w->reduced, w->work, w->reduced);
+    const bool only_copies = !last.matrix[0].start;
+    if (!only_copies)
+        add(w, last);
+    return dk_product_of(DK_ROLE_SOLVE, target, 1, &w->ops->scatter, only_copies ? last.addend[0] : w->reduced);
 }
 
 /* target = K^-1 (state + divergence flux). Solving for the change instead makes an inexact solver's error, and that of
@@ -164,10 +165,6 @@ static dkdg_status write_program(dk_scope *scope, dk_stepper *stepper, bool sing
     writer w = lay_out(scope, stepper, single);
     write_step(&w, stepper->problem->settings->time.scheme == DK_MIDPOINT);
     program->pass_count = w.schedule.count;
-    const dk_solver *solver = &stepper->operators.implicit;
-    dk_solver_schedule(solver, single, &w.schedule, STATE, w.work);
-    stepper->check =
-        (dk_solve_check){program->pass_count, w.schedule.count - program->pass_count, solver->trial, solver->matrix};
     if (!single)
         stepper->noise_pass = w.noise_pass;
     program->passes = w.schedule.passes;

@@ -1,16 +1,14 @@
 /* A problem's time step, written as a program. This is the one place that knows the time schemes. */
 #pragma once
 
-#include "backend/backend.h"
 #include "model/operators.h"
 
 typedef struct {
     const dk_problem *problem;
     dk_operators operators;
     size_t steps, substeps;
-    dk_program host;    /* to full accuracy, for the noise-free path and the adjoint */
-    dk_program working; /* for a back end: in single precision, its solves stop sooner */
-    dk_solve_check check;
+    dk_program host;          /* to full accuracy, for the noise-free path and the adjoint */
+    dk_program working;       /* for a back end: in single precision, its solves stop sooner */
     size_t noise_pass;        /* of the host's program */
     const double *initial;    /* for cg, projected onto the continuous functions */
     const double *weights;    /* [point] of the noise's rule */

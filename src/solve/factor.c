@@ -1,6 +1,7 @@
 #include "solve/factor.h"
 
 #include "base/dense.h"
+#include "solve/dissection.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -9,6 +10,7 @@
 typedef struct {
     size_t height, strip;
     bool carry;
+    uint32_t *order, *turn; /* [turn]: the strip eliminated then; and its inverse. NULL for the matrix's order. */
     double negligible;
     double *row;    /* [column][height]: the strip being eliminated, scattered */
     bool *present;  /* [column block] */
@@ -36,15 +38,15 @@ static void touch(elimination *e, uint32_t block)
 /* Removes the least column block, and copies it out as [column][height]. */
 static inline size_t take(elimination *e, size_t h, double *columns)
 {
-    const uint32_t least = e->heap[0], moved = e->heap[--e->heap_size];
+    const uint32_t least = e->heap[0], last = e->heap[--e->heap_size];
     size_t at = 0;
     for (size_t child = 1; child < e->heap_size; at = child, child = 2 * child + 1) {
         child += child + 1 < e->heap_size && e->heap[child + 1] < e->heap[child];
-        if (e->heap[child] >= moved)
+        if (e->heap[child] >= last)
             break;
         e->heap[at] = e->heap[child];
     }
-    e->heap[at] = moved;
+    e->heap[at] = last;
     e->present[least] = false;
     memcpy(columns, e->row + least * h * h, h * h * sizeof *columns);
     memset(e->row + least * h * h, 0, h * h * sizeof *columns);
@@ -56,13 +58,42 @@ static int8_t exponent_of(double size)
     return (int8_t)(size > 0x1p-120 ? (size < 0x1p120 ? ilogb(size) + 1 : 127) : -120);
 }
 
+/* A row's number once its strip has moved. */
+static size_t moved(const uint32_t *strips, size_t h, size_t row)
+{
+    return strips ? strips[row / h] * h + row % h : row;
+}
+
+static dkdg_status order_strips(dk_scope *home, const dk_matrix *k, elimination *e)
+{
+    const size_t each = k->height / e->height, strips = k->block_rows * each;
+    uint32_t *blocks;
+    DK_NEW(e->work, blocks, k->block_rows);
+    DK_NEW(e->work, e->turn, strips);
+    DK_NEW(home, e->order, strips);
+    DK_TRY(dk_dissect(e->work, k, blocks));
+    for (uint32_t turn = 0; turn < strips; turn++) {
+        e->order[turn] = (uint32_t)moved(blocks, each, turn);
+        e->turn[e->order[turn]] = turn;
+    }
+    return DKDG_OK;
+}
+
+static dk_strips with_own_columns(const elimination *e, dk_strip_builder *triangle)
+{
+    for (size_t entry = 0; e->order && entry < triangle->entries; entry++)
+        triangle->column[entry] = (uint32_t)moved(e->order, e->height, triangle->column[entry]);
+    return dk_strips_view(triangle);
+}
+
 static void scatter(elimination *e, const dk_matrix *k)
 {
-    const size_t h = e->height, row = e->strip * h / k->height, top = e->strip * h % k->height;
+    const size_t h = e->height, first = moved(e->order, h, e->strip * h);
+    const size_t row = first / k->height, top = first % k->height;
     e->unnoticed = e->negligible / 16 * fabs(dk_matrix_block(k, row, row)[top * k->width + top]);
     for (size_t b = k->start[row]; b < k->start[row + 1]; b++)
         for (size_t j = 0; j < k->width; j++) {
-            const size_t column = k->column[b] * k->width + j;
+            const size_t column = moved(e->turn, h, k->column[b] * k->width + j);
             touch(e, (uint32_t)(column / h));
             for (size_t i = 0; i < h; i++)
                 e->row[column * h + i] = dk_matrix_entry(k, b)[(top + i) * k->width + j];
@@ -128,20 +159,22 @@ static dkdg_status finish_strip(dk_scope *scope, elimination *e)
     return DKDG_OK;
 }
 
-dkdg_status dk_factor_build(dk_scope *scope, const dk_matrix *k, bool carry, double negligible, dk_budget budget,
-                            dk_factor *factor)
+dkdg_status dk_factor_build(dk_scope *scope, const dk_matrix *k, const dk_factor_options *options, dk_factor *factor)
 {
+    const dk_budget budget = options->budget;
     const size_t h = (size_t)dk_strip_height(k->height), strips = dk_matrix_rows(k) / h;
     DK_SCOPE(home, scope);
     DK_SCOPE(work, home);
-    elimination e = {.height = h, .carry = carry, .negligible = negligible, .work = work};
+    elimination e = {.height = h, .carry = options->carry, .negligible = options->negligible, .work = work};
+    if (options->dissected)
+        DK_TRY(order_strips(home, k, &e));
     DK_NEW(work, e.row, strips * h * h);
     DK_NEW(work, e.present, strips);
     DK_NEW(work, e.heap, strips);
     DK_NEW(work, e.inverses, strips * h * h);
     DK_TRY(dk_strips_begin(home, (int)h, strips, &e.lower));
     DK_TRY(dk_strips_begin(home, (int)h, strips, &e.upper));
-    *factor = (dk_factor){.carry = carry};
+    *factor = (dk_factor){.carry = e.carry};
     for (; e.strip < strips; e.strip++) {
         scatter(&e, k);
         /* Constant heights let the compiler unroll the cases that large meshes use. */
@@ -158,7 +191,7 @@ dkdg_status dk_factor_build(dk_scope *scope, const dk_matrix *k, bool carry, dou
         }
         DK_TRY(dk_poll(scope));
     }
-    *factor = (dk_factor){dk_strips_view(&e.lower), dk_strips_view(&e.upper), carry};
+    *factor = (dk_factor){with_own_columns(&e, &e.lower), with_own_columns(&e, &e.upper), e.carry, e.order};
     dk_scope_close(work);
     return DKDG_OK;
 }
@@ -180,7 +213,7 @@ static dkdg_status thin_strips(dk_scope *scope, const dk_strips *full, size_t al
 
 dkdg_status dk_factor_thin(dk_scope *scope, const dk_factor *factor, double negligible, dk_factor *thin)
 {
-    thin->carry = factor->carry;
+    *thin = *factor;
     DK_TRY(thin_strips(scope, &factor->lower, 0, negligible, &thin->lower));
     return thin_strips(scope, &factor->upper, (size_t)factor->upper.height, negligible, &thin->upper);
 }
@@ -207,17 +240,19 @@ dkdg_status dk_factor_conserve(dk_scope *scope, dk_factor *factor, const double 
         a[i] = c[i] = mass[i];
     for (size_t strip = 0; strip < lower->strips; strip++)
         for (size_t e = lower->start[strip]; e < lower->start[strip + 1]; e++)
-            c[lower->column[e]] -= long_dot(h, (const double *)lower->value + e * h, c + strip * h);
+            c[lower->column[e]] -=
+                long_dot(h, (const double *)lower->value + e * h, c + moved(factor->order, h, strip * h));
     for (size_t strip = 0; strip < upper->strips; strip++) {
         DK_TRY(dk_poll_round(scope, strip));
-        const long double *weights = a + strip * h;
+        const size_t own = moved(factor->order, h, strip * h);
+        const long double *weights = a + own;
         double *diagonal = (double *)upper->value + upper->start[strip] * h;
         long double square = 0;
         for (size_t i = 0; i < h; i++)
             square += weights[i] * weights[i];
         for (size_t j = 0; j < h; j++) {
             const long double defect =
-                c[strip * h + j] - (factor->carry ? weights[j] : 0) - long_dot(h, diagonal + j * h, weights);
+                c[own + j] - (factor->carry ? weights[j] : 0) - long_dot(h, diagonal + j * h, weights);
             const double bound = 1e3 * fmax(negligible, 1e-16);
             for (size_t i = 0; i < h && defect * defect < bound * bound * square; i++)
                 diagonal[j * h + i] += (double)(defect * weights[i] / square);
@@ -237,7 +272,8 @@ void dk_factor_schedule(const dk_factor *factor, dk_schedule *schedule, size_t s
                            .count = factor->upper.strips,
                            .target = target,
                            .source = {flux, target},
-                           .gain = 1};
+                           .gain = 1,
+                           .order = factor->order};
     dk_pass forward = dk_plus(sweep, 1, source), backward = factor->carry ? dk_plus(sweep, 1, target) : sweep;
     forward.kind = DK_PASS_FORWARD;
     if (extra)

@@ -12,6 +12,7 @@
 typedef struct {
     dk_strips lower, upper;
     bool carry;
+    const uint32_t *order; /* as in dk_pass: of its strips, or NULL for the matrix's own. Columns keep their numbers. */
 } dk_factor;
 
 typedef struct {
@@ -20,9 +21,15 @@ typedef struct {
 
 #define DK_NO_BUDGET ((dk_budget){INFINITY, INFINITY})
 
+typedef struct {
+    bool carry;
+    bool dissected; /* eliminate in the order of solve/dissection.h */
+    double negligible;
+    dk_budget budget;
+} dk_factor_options;
+
 /* Gives up, leaving factor->upper.height at 0, once the factor is on course to pass its budget. */
-dkdg_status dk_factor_build(dk_scope *scope, const dk_matrix *k, bool carry, double negligible, dk_budget budget,
-                            dk_factor *factor);
+dkdg_status dk_factor_build(dk_scope *scope, const dk_matrix *k, const dk_factor_options *options, dk_factor *factor);
 /* A copy with more dropped. */
 dkdg_status dk_factor_thin(dk_scope *scope, const dk_factor *factor, double negligible, dk_factor *thin);
 /* Adjusts the diagonal blocks so that mass.x = mass.b holds to rounding, whatever was dropped. */

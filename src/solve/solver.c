@@ -15,22 +15,29 @@ size_t dk_solver_work_rows(const dk_solver *solver)
                                                : solver->mass.strips;
 }
 
-void dk_solver_schedule(const dk_solver *solver, bool single, dk_schedule *schedule, size_t vector, size_t work)
+static dk_pass copy_of(const dk_solver *solver, size_t rows, size_t target)
+{
+    return dk_plus(dk_sum_of(DK_ROLE_SOLVE, target, solver->size, solver->height), 1, rows);
+}
+
+dk_pass dk_solver_schedule(const dk_solver *solver, bool single, dk_schedule *schedule, size_t vector, size_t work,
+                           size_t target)
 {
     if (solver->kind == DK_SOLVER_DIRECT) {
         dk_factor_schedule(single ? &solver->single_factor : &solver->factor, schedule, vector, vector, NULL, 0);
     } else if (solver->kind == DK_SOLVER_DENSE) {
         dk_schedule_add(schedule, dk_product_of(DK_ROLE_PROPAGATOR, work, 1, &solver->propagator, vector));
-        dk_schedule_add(schedule, dk_plus(dk_sum_of(DK_ROLE_SOLVE, vector, solver->size, solver->height), 1, work));
+        if (!solver->mass.strips)
+            return copy_of(solver, work, target);
+        dk_schedule_add(schedule, copy_of(solver, work, vector));
     } else {
         const dk_chebyshev *c = &solver->chebyshev;
         dk_chebyshev_schedule(c, single ? c->single_iterations : c->iterations, schedule, vector, work);
     }
-    if (solver->mass.strips) {
-        dk_schedule_add(schedule, dk_product_of(DK_ROLE_SOLVE, work, 1, &solver->mass, vector));
-        dk_schedule_add(schedule,
-                        dk_plus(dk_product_of(DK_ROLE_SOLVE, vector, -1, &solver->constant, work), 1, vector));
-    }
+    if (!solver->mass.strips)
+        return copy_of(solver, vector, target);
+    dk_schedule_add(schedule, dk_product_of(DK_ROLE_SOLVE, work, 1, &solver->mass, vector));
+    return dk_plus(dk_product_of(DK_ROLE_SOLVE, target, -1, &solver->constant, work), 1, vector);
 }
 
 static dkdg_status build_mass_fix(dk_scope *scope, const dk_system *system, dk_solver *solver)
@@ -54,6 +61,12 @@ static dkdg_status build_chebyshev(dk_scope *scope, const dk_system *system, dk_
 {
     solver->kind = DK_SOLVER_CHEBYSHEV;
     return dk_chebyshev_build(scope, system->matrix, system->symmetric, &solver->chebyshev);
+}
+
+static dkdg_status build_factor(dk_scope *scope, const dk_system *system, dk_budget budget, dk_solver *solver)
+{
+    const dk_factor_options options = {!system->stiff, system->dissected, system->negligible, budget};
+    return dk_factor_build(scope, system->matrix, &options, &solver->factor);
 }
 
 static dkdg_status finish_direct(dk_scope *scope, const dk_system *system, dk_solver *solver)
@@ -80,7 +93,8 @@ static dkdg_status build_dense(dk_scope *scope, const dk_system *system, dk_solv
     DK_SCOPE(work, scope);
     dk_factor factor;
     dk_schedule schedule = {.scope = work};
-    DK_TRY(dk_factor_build(work, system->matrix, false, 1e-18, DK_NO_BUDGET, &factor));
+    DK_TRY(dk_factor_build(work, system->matrix, &(dk_factor_options){.negligible = 1e-18, .budget = DK_NO_BUDGET},
+                           &factor));
     dk_factor_schedule(&factor, &schedule, 0, 0, NULL, 0);
     size_t *start;
     uint32_t *column;
@@ -107,29 +121,31 @@ static dkdg_status build_dense(dk_scope *scope, const dk_system *system, dk_solv
     return DKDG_OK;
 }
 
-/* Factors for as long as the factor promises to be the faster and to fit; then falls back to iterating. */
+/* Factors for as long as the factor promises to be the faster and to fit; then falls back to the cheaper of iterating
+ * and, on the staged plan, a dense product. Costs are in the multiply-adds of a sparse product. There, a sweep's are
+ * taken to be four times as dear, since it waits on its levels, and a dense product's a quarter, since it reuses what
+ * it loads. */
 static dkdg_status build_fastest(dk_scope *scope, const dk_system *system, dk_solver *solver)
 {
-    enum { STAGED_DENSE_UNKNOWNS = 1024, STAGED_SWEEP_PENALTY = 4, BYTES_PER_NUMBER = 12 };
-    if (system->staged && solver->size <= STAGED_DENSE_UNKNOWNS)
-        return build_dense(scope, system, solver);
+    enum { STAGED_RATIO = 4, BYTES_PER_NUMBER = 12 };
     double cost;
     DK_SCOPE(iterative, scope);
     DK_TRY(dk_chebyshev_survey(iterative, system->matrix, &solver->chebyshev, &cost));
+    const double dense_cost = (double)solver->size * (double)solver->size / STAGED_RATIO;
+    const bool dense = system->staged && solver->size <= DK_MAX_DENSE_UNKNOWNS && dense_cost < cost;
+    cost = dense ? dense_cost : cost;
     const double room = (double)dk_scope_limit(scope) / 4 / BYTES_PER_NUMBER;
-    const dk_budget budget = {fmin(cost / (system->staged ? STAGED_SWEEP_PENALTY : 1), room),
-                              fmax(system->solves * cost, 1e8)};
-    DK_TRY(dk_factor_build(scope, system->matrix, !system->stiff, system->negligible, budget, &solver->factor));
-    if (!solver->factor.upper.height) {
+    const dk_budget budget = {fmin(cost / (system->staged ? STAGED_RATIO : 1), room), fmax(system->solves * cost, 1e8)};
+    DK_TRY(build_factor(scope, system, budget, solver));
+    if (!solver->factor.upper.height && !dense) {
         DK_TRY(build_chebyshev(iterative, system, solver));
         if (solver->chebyshev.iterations)
             return DKDG_OK;
-        DK_TRY(
-            dk_factor_build(scope, system->matrix, !system->stiff, system->negligible, DK_NO_BUDGET, &solver->factor));
+        DK_TRY(build_factor(scope, system, DK_NO_BUDGET, solver));
     }
     dk_scope_close(iterative);
     solver->chebyshev = (dk_chebyshev){.iterations = 0};
-    return finish_direct(scope, system, solver);
+    return solver->factor.upper.height ? finish_direct(scope, system, solver) : build_dense(scope, system, solver);
 }
 
 static dkdg_status build(dk_scope *scope, const dk_system *system, dk_solver *solver)
@@ -139,8 +155,7 @@ static dkdg_status build(dk_scope *scope, const dk_system *system, dk_solver *so
     if (system->kind == DK_SOLVER_DENSE)
         return build_dense(scope, system, solver);
     if (system->kind == DK_SOLVER_DIRECT) {
-        DK_TRY(
-            dk_factor_build(scope, system->matrix, !system->stiff, system->negligible, DK_NO_BUDGET, &solver->factor));
+        DK_TRY(build_factor(scope, system, DK_NO_BUDGET, solver));
         return finish_direct(scope, system, solver);
     }
     double cost;
@@ -154,24 +169,20 @@ static dkdg_status build(dk_scope *scope, const dk_system *system, dk_solver *so
 }
 
 /* The backward error |b - Kx| / (|K| |x| + |b|), with the largest entries for norms. */
-static dkdg_status check_residual(dk_scope *scope, const dk_system *system, dk_solver *solver)
+static dkdg_status check_residual(dk_scope *scope, const dk_system *system, const dk_solver *solver)
 {
     const dk_matrix *k = system->matrix;
     const size_t n = solver->size;
-    DK_NEW(scope, solver->trial, n);
-    for (size_t i = 0; i < n; i++)
-        solver->trial[i] = dk_scrambled(n + i) - 0.5;
-    dk_axpy(n, -dk_dot(n, system->constant, solver->trial) / dk_dot(n, system->constant, system->mass), system->mass,
-            solver->trial);
-
     DK_SCOPE(work, scope);
     dk_schedule schedule = {.scope = work};
     double *x, *residual;
-    dk_solver_schedule(solver, false, &schedule, 0, n);
+    dk_schedule_add(&schedule, dk_solver_schedule(solver, false, &schedule, 0, n, 0));
     DK_NEW(work, x, n + dk_solver_work_rows(solver));
-    DK_GET(work, residual, dk_duplicate(work, solver->trial, n, sizeof *residual));
+    for (size_t i = 0; i < n; i++)
+        x[i] = dk_scrambled(n + i) - 0.5;
+    dk_axpy(n, -dk_dot(n, system->constant, x) / dk_dot(n, system->constant, system->mass), system->mass, x);
+    DK_GET(work, residual, dk_duplicate(work, x, n, sizeof *residual));
     DK_TRY(dk_scope_status(scope));
-    memcpy(x, solver->trial, n * sizeof *x);
     dk_schedule_run(schedule.passes, schedule.count, x);
     dk_matrix_apply(k, -1, x, residual);
     const double largest = dk_max_abs(k->start[k->block_rows] * k->height * k->width, k->value),
@@ -193,7 +204,7 @@ dkdg_status dk_solver_build(dk_scope *scope, const dk_system *system, dk_solver 
     DK_TRY(build(scope, system, solver));
     if (system->stiff || solver->kind == DK_SOLVER_CHEBYSHEV)
         DK_TRY(build_mass_fix(scope, system, solver));
-    if (system->keep_matrix || solver->kind == DK_SOLVER_DENSE)
+    if (solver->kind == DK_SOLVER_DENSE)
         DK_TRY(dk_strips_of(scope, system->matrix, 1, &solver->matrix));
     return check_residual(scope, system, solver);
 }

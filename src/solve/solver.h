@@ -18,8 +18,8 @@ typedef struct {
     double negligible; /* in a factor */
     double solves;     /* for which it will be used, which must repay its set-up; infinite for an ensemble */
     bool single;       /* a single-precision form is wanted too */
+    bool dissected;    /* its factor is for a GPU, and the matrix's own order would leave nothing to share out */
     bool staged;       /* it will run on the GPU's staged plan, where sweeps are slow and dense products fast */
-    bool keep_matrix;
 } dk_system;
 
 typedef struct {
@@ -30,11 +30,12 @@ typedef struct {
     dk_strips propagator;
     dk_chebyshev chebyshev;
     dk_strips mass, constant; /* a row and a column, which take a solution's mass out of it, where that is needed */
-    dk_strips matrix;         /* if kept; a dense solver always does */
-    double *trial;            /* a right side of no mass, on which the residual was checked */
+    dk_strips matrix;         /* for a back end that inverts it itself, if the solver is dense */
 } dk_solver;
 
 dkdg_status dk_solver_build(dk_scope *scope, const dk_system *system, dk_solver *solver);
 size_t dk_solver_work_rows(const dk_solver *solver);
-/* Solves in place, for a right side of no mass. The solution has none either, to rounding. */
-void dk_solver_schedule(const dk_solver *solver, bool single, dk_schedule *schedule, size_t vector, size_t work);
+/* Solves for a right side of no mass, which is lost. The solution has none either, to rounding. Returns the last pass,
+ * which would put the solution at `target`, so that the caller can add to it. */
+dk_pass dk_solver_schedule(const dk_solver *solver, bool single, dk_schedule *schedule, size_t vector, size_t work,
+                           size_t target);

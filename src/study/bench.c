@@ -59,7 +59,13 @@ static dkdg_status climb(bench *b, const dk_variant *variant)
     for (bool first = true; divisor; divisor /= GROWTH, first = false) {
         DK_SCOPE(work, b->scope);
         dk_trial trial;
-        DK_TRY(dk_trial_run(work, &b->settings, variant, most / divisor, &b->cuda, &trial));
+        const dkdg_status status = dk_trial_run(work, &b->settings, variant, most / divisor, &b->cuda, &trial);
+        if (status == DKDG_ERROR_MEMORY && variant->backend == DK_BACKEND_CUDA && dk_scope_status(work) == DKDG_OK) {
+            dk_tell(work, DKDG_NOTE, "%s is left out: %s", variant->name, dk_scope_error(work));
+            dk_scope_close(work);
+            break;
+        }
+        DK_TRY(status);
         add_row(b, variant, &trial, most / divisor);
         if (first && variant->backend == DK_BACKEND_CPU)
             DK_TRY(dk_time_phases(work, &trial.scheme.job, &trial.scheme.guide,

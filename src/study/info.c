@@ -22,6 +22,9 @@ static dkdg_status describe_cuda(dk_scope *scope, dk_answer *answer)
         dk_put_number(entry, "memory_bytes", (double)device.memory);
         dk_text_add(&answer->text, "CUDA device %d: %s, compute capability %d.%d, %d multiprocessors, %.3g GB\n", index,
                     device.name, device.major, device.minor, device.multiprocessors, (double)device.memory / 1e9);
+        dk_put_string(entry, "obstacle", device.obstacle);
+        if (device.obstacle)
+            dk_text_add(&answer->text, "  It cannot be used: %s\n", device.obstacle);
     }
     return DKDG_OK;
 }

@@ -21,7 +21,6 @@ static dkdg_status time_passes(dk_scope *scope, const dk_job *job, const dk_guid
     for (size_t k = 0; k < job->program.pass_count; k++)
         if (roles >> job->program.passes[k].role & 1)
             passes[part.program.pass_count++] = job->program.passes[k];
-    part.check = (dk_solve_check){.first_pass = part.program.pass_count};
     part.paths = DK_CHUNK;
     part.threads = 1;
     dk_engine engine;

@@ -40,6 +40,10 @@ static const struct {
      "{domain: {cells: 9}, model: {particles: 200, initial: x < 3}, space: {degree: 2}, time: {end: 0.02, steps: 10}, "
      "observables: {f: sin(x)}}",
      0},
+    {"2D, interaction, narrow blocks",
+     "{domain: {size: [2*pi, 2*pi], cells: 7}, model: {particles: 1e7, initial: 2 + sin(x), interaction: cos(x - y)},"
+     " time: {end: 0.02, steps: 2}, observables: {f: cos(x)*sin(y)}, compute: {solver: direct}}",
+     0},
     {"1D, interaction, mobility, control",
      "{domain: {cells: 10}, model: {particles: 1e5, initial: 2 + sin(x), interaction: 1 - cos(x), mobility: rho*(1 - "
      "rho)},"
@@ -110,7 +114,14 @@ static dkdg_status check_variants(selftest *t, dk_scope *scope, const char *name
             continue;
         DK_SCOPE(work, scope);
         dk_trial trial;
-        DK_TRY(dk_trial_run(work, settings, v, COMPARED_PATHS, &t->cuda, &trial));
+        const dkdg_status status = dk_trial_run(work, settings, v, COMPARED_PATHS, &t->cuda, &trial);
+        if (status == DKDG_ERROR_DEVICE) {
+            dk_tell(work, DKDG_WARNING, "%s: %s: %s", name, v->name, dk_scope_error(work));
+            judge(t, name, dk_format(work, "%s: starts", v->name), NAN, 0);
+            dk_scope_close(work);
+            continue;
+        }
+        DK_TRY(status);
         const dk_estimate moment = dk_estimate_moment(&trial.scheme.sampler.layout, trial.record, COMPARED_PATHS, 0);
         /* Single precision is judged against the fluctuation. The root of a singular block turns its 1e-7 into 3e-4. */
         const bool single = v->precision == DK_SINGLE_PRECISION;

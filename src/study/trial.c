@@ -6,12 +6,14 @@
 
 #include <string.h>
 
-const dk_variant dk_variants[6] = {{"cpu double", DK_BACKEND_CPU, DK_PLAN_AUTO, DK_DOUBLE_PRECISION},
+const dk_variant dk_variants[8] = {{"cpu double", DK_BACKEND_CPU, DK_PLAN_AUTO, DK_DOUBLE_PRECISION},
                                    {"cpu single", DK_BACKEND_CPU, DK_PLAN_AUTO, DK_SINGLE_PRECISION},
                                    {"cuda fused double", DK_BACKEND_CUDA, DK_PLAN_FUSED, DK_DOUBLE_PRECISION},
                                    {"cuda fused single", DK_BACKEND_CUDA, DK_PLAN_FUSED, DK_SINGLE_PRECISION},
                                    {"cuda staged double", DK_BACKEND_CUDA, DK_PLAN_STAGED, DK_DOUBLE_PRECISION},
-                                   {"cuda staged single", DK_BACKEND_CUDA, DK_PLAN_STAGED, DK_SINGLE_PRECISION}};
+                                   {"cuda staged single", DK_BACKEND_CUDA, DK_PLAN_STAGED, DK_SINGLE_PRECISION},
+                                   {"cuda resident double", DK_BACKEND_CUDA, DK_PLAN_RESIDENT, DK_DOUBLE_PRECISION},
+                                   {"cuda resident single", DK_BACKEND_CUDA, DK_PLAN_RESIDENT, DK_SINGLE_PRECISION}};
 
 static dkdg_status keep_values(void *context, const dk_batch *batch)
 {

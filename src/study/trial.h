@@ -11,7 +11,7 @@ typedef struct {
 } dk_variant;
 
 /* The first is the CPU in double, which the others are compared with. */
-extern const dk_variant dk_variants[6];
+extern const dk_variant dk_variants[8];
 
 /* It points into itself, so it must stay where it is. */
 typedef struct {

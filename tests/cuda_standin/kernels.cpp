@@ -8,6 +8,8 @@
 #define QUALIFIERS static inline
 #define threadIdx standin_thread
 #define blockIdx standin_block
-#define gridDim standin_grid
+#define blockDim standin_shape
+#define __syncthreads standin_barrier // NOLINT(bugprone-reserved-identifier)
+#define dk_shared_memory() standin_shared
 
 #include KERNEL_SOURCE // NOLINT(bugprone-suspicious-include)

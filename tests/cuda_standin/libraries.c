@@ -40,9 +40,14 @@ static numbers on_device(const void *data, bool single, int64_t count)
 
 /* ---- cuSPARSE */
 
+struct cusparseContext {
+    cudaStream_t stream;
+};
+
 struct cusparseSpMatDescr {
     int64_t rows, columns;
-    const int32_t *offsets, *indices;
+    const void *offsets, *indices;
+    bool wide;
     numbers values;
     cusparseFillMode_t fill;
 };
@@ -66,7 +71,14 @@ const char *cusparseGetErrorString(cusparseStatus_t status)
 cusparseStatus_t cusparseCreate(cusparseHandle_t *handle)
 {
     MAY_FAIL(CUSPARSE);
-    *handle = standin_handle(1);
+    *handle = standin_handle(sizeof **handle);
+    return CUSPARSE_STATUS_SUCCESS;
+}
+
+cusparseStatus_t cusparseSetStream(cusparseHandle_t handle, cudaStream_t stream)
+{
+    MAY_FAIL(CUSPARSE);
+    handle->stream = stream;
     return CUSPARSE_STATUS_SUCCESS;
 }
 
@@ -88,13 +100,14 @@ cusparseStatus_t cusparseCreateCsr(cusparseSpMatDescr_t *matrix, int64_t rows, i
                                    cusparseIndexType_t index_type, cusparseIndexBase_t base, cudaDataType type)
 {
     MAY_FAIL(CUSPARSE);
-    if (offset_type != CUSPARSE_INDEX_32I || index_type != CUSPARSE_INDEX_32I || base != CUSPARSE_INDEX_BASE_ZERO)
+    const bool wide = index_type == CUSPARSE_INDEX_64I;
+    if (offset_type != index_type || base != CUSPARSE_INDEX_BASE_ZERO)
         return CUSPARSE_STATUS_NOT_SUPPORTED;
-    standin_require_device(offsets, (size_t)(rows + 1) * sizeof(int32_t));
-    standin_require_device(indices, (size_t)count * sizeof(int32_t));
+    standin_require_device(offsets, (size_t)(rows + 1) * (wide ? 8 : 4));
+    standin_require_device(indices, (size_t)count * (wide ? 8 : 4));
     *matrix = standin_handle(sizeof **matrix);
     **matrix = (struct cusparseSpMatDescr){
-        rows, columns, offsets, indices, on_device(values, type == CUDA_R_32F, count), CUSPARSE_FILL_MODE_LOWER};
+        rows, columns, offsets, indices, wide, on_device(values, type == CUDA_R_32F, count), CUSPARSE_FILL_MODE_LOWER};
     return CUSPARSE_STATUS_SUCCESS;
 }
 
@@ -146,19 +159,48 @@ cusparseStatus_t cusparseSpMM_bufferSize(PRODUCT, size_t *bytes)
     return size_buffer(a, b, c, bytes);
 }
 
+/* c = scale a b + keep c, or c = scale a^-1 b. A call takes its descriptors as they are when it is made. */
+typedef struct {
+    struct cusparseSpMatDescr a;
+    numbers b, c;
+    int64_t paths;
+    double scale, keep;
+} sparse_call;
+
+static double scalar(const void *value, cudaDataType type)
+{
+    return get((numbers){(void *)value, type == CUDA_R_32F}, 0);
+}
+
+static int64_t index_at(const struct cusparseSpMatDescr *a, const void *array, int64_t i)
+{
+    return a->wide ? ((const int64_t *)array)[i] : ((const int32_t *)array)[i];
+}
+
+#define EACH_ENTRY(a, row)                                                                                             \
+    for (int64_t e = index_at(a, (a)->offsets, row); e < index_at(a, (a)->offsets, (row) + 1); e++)
+
+static void sparse_product(const void *argument)
+{
+    const sparse_call *call = argument;
+    const struct cusparseSpMatDescr *a = &call->a;
+    const long spoil = standin_setting("STANDIN_SPOIL", 0);
+    for (int64_t row = 0; row < a->rows && spoil != 2; row++)
+        for (int64_t path = 0; path < call->paths - (spoil == 3); path++) {
+            const int64_t i = row * call->paths + path;
+            double sum = 0;
+            EACH_ENTRY(a, row)
+            sum += get(a->values, e) * get(call->b, index_at(a, a->indices, e) * call->paths + path);
+            put(call->c, i, call->scale * sum + call->keep * get(call->c, i));
+        }
+}
+
 cusparseStatus_t cusparseSpMM(PRODUCT, void *buffer)
 {
     MAY_FAIL(CUSPARSE);
-    const numbers scale = {(void *)alpha, type == CUDA_R_32F}, keep = {(void *)beta, type == CUDA_R_32F};
+    const sparse_call call = {*a, b->values, c->values, c->columns, scalar(alpha, type), scalar(beta, type)};
     standin_require_device(buffer, BUFFER_BYTES_PER_PATH * (size_t)c->columns);
-    standin_device_access(true);
-    for (int64_t i = 0; i < c->rows * c->columns; i++) {
-        double sum = 0;
-        for (int32_t e = a->offsets[i / c->columns]; e < a->offsets[i / c->columns + 1]; e++)
-            sum += get(a->values, e) * get(b->values, a->indices[e] * c->columns + i % c->columns);
-        put(c->values, i, get(scale, 0) * sum + get(keep, 0) * get(c->values, i));
-    }
-    standin_device_access(false);
+    standin_queue(handle->stream, sparse_product, &call, sizeof call);
     return CUSPARSE_STATUS_SUCCESS;
 }
 
@@ -181,24 +223,33 @@ cusparseStatus_t cusparseSpSM_analysis(SOLVE, void *buffer)
     return CUSPARSE_STATUS_SUCCESS;
 }
 
+static void sparse_solve(const void *argument)
+{
+    const sparse_call *call = argument;
+    const struct cusparseSpMatDescr *a = &call->a;
+    const bool lower = a->fill == CUSPARSE_FILL_MODE_LOWER;
+    for (int64_t k = 0; k < a->rows * call->paths; k++) {
+        const int64_t i = lower ? k : a->rows * call->paths - 1 - k, row = i / call->paths;
+        double sum = call->scale * get(call->b, i), diagonal = NAN;
+        EACH_ENTRY(a, row)
+        {
+            const int64_t column = index_at(a, a->indices, e);
+            if (column == row)
+                diagonal = get(a->values, e);
+            else if ((column < row) == lower)
+                sum -= get(a->values, e) * get(call->c, column * call->paths + i % call->paths);
+        }
+        put(call->c, i, sum / diagonal);
+    }
+}
+
 cusparseStatus_t cusparseSpSM_solve(SOLVE)
 {
     MAY_FAIL(CUSPARSE);
-    const bool lower = a->fill == CUSPARSE_FILL_MODE_LOWER;
-    const double scale = get((numbers){(void *)alpha, type == CUDA_R_32F}, 0) * (getenv("STANDIN_SPOIL") ? 1.01 : 1);
+    const double scale = scalar(alpha, type) * (standin_setting("STANDIN_SPOIL", 0) == 1 ? 1.01 : 1);
+    const sparse_call call = {*a, b->values, c->values, c->columns, scale, 0};
     standin_require_device(analysis->buffer, BUFFER_BYTES_PER_PATH * (size_t)c->columns);
-    standin_device_access(true);
-    for (int64_t k = 0; k < c->rows * c->columns; k++) {
-        const int64_t i = lower ? k : c->rows * c->columns - 1 - k, row = i / c->columns;
-        double sum = scale * get(b->values, i), diagonal = NAN;
-        for (int32_t e = a->offsets[row]; e < a->offsets[row + 1]; e++)
-            if (a->indices[e] == row)
-                diagonal = get(a->values, e);
-            else if ((a->indices[e] < row) == lower)
-                sum -= get(a->values, e) * get(c->values, a->indices[e] * c->columns + i % c->columns);
-        put(c->values, i, sum / diagonal);
-    }
-    standin_device_access(false);
+    standin_queue(handle->stream, sparse_solve, &call, sizeof call);
     return CUSPARSE_STATUS_SUCCESS;
 }
 
@@ -264,30 +315,57 @@ const char *cublasGetStatusString(cublasStatus_t status)
     return "a planted failure";
 }
 
+struct cublasContext {
+    cudaStream_t stream;
+};
+
 cublasStatus_t cublasCreate(cublasHandle_t *handle)
 {
     MAY_FAIL(CUBLAS);
-    *handle = standin_handle(1);
+    *handle = standin_handle(sizeof **handle);
+    return CUBLAS_STATUS_SUCCESS;
+}
+
+cublasStatus_t cublasSetStream(cublasHandle_t handle, cudaStream_t stream)
+{
+    MAY_FAIL(CUBLAS);
+    handle->stream = stream;
+    return CUBLAS_STATUS_SUCCESS;
+}
+
+cublasStatus_t cublasSetWorkspace(cublasHandle_t handle, void *workspace, size_t bytes)
+{
+    MAY_FAIL(CUBLAS);
+    standin_require_device(workspace, bytes);
     return CUBLAS_STATUS_SUCCESS;
 }
 
 /* C = A B, with no gaps between columns. */
-static cublasStatus_t multiply(bool single, bool plain, int64_t m, int64_t n, int64_t k, const void *a, const void *b,
-                               void *c)
+typedef struct {
+    int64_t m, n, k;
+    numbers a, b, c;
+} dense_call;
+
+static void dense_product(const void *argument)
+{
+    const dense_call *call = argument;
+    for (int64_t i = 0; i < call->m * call->n; i++) {
+        double sum = 0;
+        for (int64_t l = 0; l < call->k; l++)
+            sum += get(call->a, i % call->m + l * call->m) * get(call->b, l + i / call->m * call->k);
+        put(call->c, i, sum);
+    }
+}
+
+static cublasStatus_t multiply(cublasHandle_t handle, bool single, bool plain, int64_t m, int64_t n, int64_t k,
+                               const void *a, const void *b, void *c)
 {
     MAY_FAIL(CUBLAS);
     if (!plain)
         return CUBLAS_STATUS_NOT_SUPPORTED;
-    const numbers left = on_device(a, single, m * k), right = on_device(b, single, k * n),
-                  out = on_device(c, single, m * n);
-    standin_device_access(true);
-    for (int64_t i = 0; i < m * n; i++) {
-        double sum = 0;
-        for (int64_t l = 0; l < k; l++)
-            sum += get(left, i % m + l * m) * get(right, l + i / m * k);
-        put(out, i, sum);
-    }
-    standin_device_access(false);
+    const dense_call call = {
+        m, n, k, on_device(a, single, m * k), on_device(b, single, k * n), on_device(c, single, m * n)};
+    standin_queue(handle->stream, dense_product, &call, sizeof call);
     return CUBLAS_STATUS_SUCCESS;
 }
 
@@ -298,7 +376,7 @@ static cublasStatus_t multiply(bool single, bool plain, int64_t m, int64_t n, in
     {                                                                                                                  \
         const bool plain = op_a == CUBLAS_OP_N && op_b == CUBLAS_OP_N && *alpha == 1 && *beta == 0 && lda == m &&      \
                            ldb == k && ldc == m;                                                                       \
-        return multiply(sizeof(real) == sizeof(float), plain, m, n, k, a, b, c);                                       \
+        return multiply(handle, sizeof(real) == sizeof(float), plain, m, n, k, a, b, c);                               \
     }
 GEMM(cublasSgemm, float)
 GEMM(cublasDgemm, double)

@@ -1,7 +1,5 @@
 #include "standin.h"
 
-#include "backend/cuda/launch.h"
-
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -11,17 +9,16 @@
 enum { MOST_ALLOCATIONS = 4096, GUARD = 256, POISON = 0xff };
 #define RESERVED ((size_t)4 << 30)
 
-uint3 standin_thread, standin_block, standin_grid;
-
 static struct {
     char *start;
     size_t bytes;
 } allocations[MOST_ALLOCATIONS];
 static size_t allocation_count, in_use, top;
 static char *heap;
-static long calls, transfers, launches, handles;
+static long calls, transfers, handles;
+long standin_launches, standin_path_steps;
 
-static void require(bool holds, const char *what)
+void standin_require(bool holds, const char *what)
 {
     if (holds)
         return;
@@ -29,7 +26,7 @@ static void require(bool holds, const char *what)
     abort();
 }
 
-static long setting(const char *name, long fallback)
+long standin_setting(const char *name, long fallback)
 {
     const char *text = getenv(name);
     return text ? strtol(text, NULL, 10) : fallback;
@@ -37,29 +34,29 @@ static long setting(const char *name, long fallback)
 
 static size_t capacity(void)
 {
-    return (size_t)setting("STANDIN_MEMORY", 1L << 30);
+    return (size_t)standin_setting("STANDIN_MEMORY", 1L << 30);
 }
 
 __attribute__((destructor)) static void report(void)
 {
-    require(!allocation_count && !handles, "device memory or a handle was leaked");
+    standin_require(!allocation_count && !handles, "device memory or a handle was leaked");
     const char *path = getenv("STANDIN_LOG");
     FILE *log = path ? fopen(path, "w") : NULL;
     if (log) {
-        fprintf(log, "%ld %ld %ld\n", calls, transfers, launches);
+        fprintf(log, "%ld %ld %ld %ld\n", calls, transfers, standin_launches, standin_path_steps);
         fclose(log);
     }
 }
 
 bool standin_fails(void)
 {
-    return ++calls == setting("STANDIN_FAIL", 0);
+    return ++calls == standin_setting("STANDIN_FAIL", 0);
 }
 
 void standin_device_access(bool allowed)
 {
     if (top)
-        require(mprotect(heap, top, allowed ? PROT_READ | PROT_WRITE : PROT_NONE) == 0, "mprotect failed");
+        standin_require(mprotect(heap, top, allowed ? PROT_READ | PROT_WRITE : PROT_NONE) == 0, "mprotect failed");
 }
 
 void standin_require_device(const void *pointer, size_t bytes)
@@ -68,7 +65,7 @@ void standin_require_device(const void *pointer, size_t bytes)
     for (size_t k = 0; k < allocation_count; k++)
         if (at >= allocations[k].start && at + bytes <= allocations[k].start + allocations[k].bytes)
             return;
-    require(!bytes, "a pointer is not to live device memory");
+    standin_require(!bytes, "a pointer is not to live device memory");
 }
 
 void *standin_handle(size_t bytes)
@@ -83,14 +80,10 @@ void standin_release(const void *handle)
     free((void *)handle);
 }
 
-#define MAY_FAIL                                                                                                       \
-    if (standin_fails())                                                                                               \
-    return cudaErrorUnknown
-
 cudaError_t cudaGetDeviceCount(int *count)
 {
-    MAY_FAIL;
-    const long devices = setting("STANDIN_DEVICES", 1);
+    RUNTIME_MAY_FAIL;
+    const long devices = standin_setting("STANDIN_DEVICES", 1);
     if (devices > 0)
         *count = (int)devices;
     return devices > 0 ? cudaSuccess : devices ? cudaErrorInsufficientDriver : cudaErrorNoDevice;
@@ -104,29 +97,33 @@ cudaError_t cudaDriverGetVersion(int *driverVersion)
 
 cudaError_t cudaGetDeviceProperties(struct cudaDeviceProp *prop, int device)
 {
-    MAY_FAIL;
-    *prop = (struct cudaDeviceProp){.totalGlobalMem = capacity(), .major = 8, .multiProcessorCount = 2};
+    RUNTIME_MAY_FAIL;
+    const int arch = (int)standin_setting("STANDIN_ARCH", 80);
+    *prop = (struct cudaDeviceProp){
+        .totalGlobalMem = capacity(), .major = arch / 10, .minor = arch % 10, .multiProcessorCount = 2};
     snprintf(prop->name, sizeof prop->name, "host stand-in %d (not a GPU)", device);
     return cudaSuccess;
 }
 
 cudaError_t cudaDeviceGetAttribute(int *value, enum cudaDeviceAttr attr, int device)
 {
-    (void)attr, (void)device;
-    MAY_FAIL;
-    *value = 0;
+    (void)device;
+    RUNTIME_MAY_FAIL;
+    const bool shared =
+        attr == cudaDevAttrMaxSharedMemoryPerBlockOptin || attr == cudaDevAttrMaxSharedMemoryPerMultiprocessor;
+    *value = shared ? (int)standin_shared_bytes() : attr == cudaDevAttrL2CacheSize ? 1 << 20 : 0;
     return cudaSuccess;
 }
 
 cudaError_t cudaSetDevice(int device)
 {
-    MAY_FAIL;
-    return device < setting("STANDIN_DEVICES", 1) ? cudaSuccess : cudaErrorInvalidDevice;
+    RUNTIME_MAY_FAIL;
+    return device < standin_setting("STANDIN_DEVICES", 1) ? cudaSuccess : cudaErrorInvalidDevice;
 }
 
 cudaError_t cudaDeviceSynchronize(void)
 {
-    MAY_FAIL;
+    RUNTIME_MAY_FAIL;
     transfers++;
     return cudaSuccess;
 }
@@ -143,7 +140,7 @@ const char *cudaGetErrorString(cudaError_t error)
 
 cudaError_t cudaMemGetInfo(size_t *free, size_t *total)
 {
-    MAY_FAIL;
+    RUNTIME_MAY_FAIL;
     *total = capacity();
     *free = *total - in_use;
     return cudaSuccess;
@@ -151,13 +148,14 @@ cudaError_t cudaMemGetInfo(size_t *free, size_t *total)
 
 cudaError_t cudaMalloc(void **devPtr, size_t size)
 {
-    MAY_FAIL;
-    if (in_use + size > capacity())
+    RUNTIME_MAY_FAIL;
+    if (in_use + size > capacity() || size > (size_t)standin_setting("STANDIN_LARGEST", 1L << 40))
         return cudaErrorMemoryAllocation;
     if (!heap)
         heap = mmap(NULL, RESERVED, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
     const size_t span = (size + 2 * (size_t)GUARD - 1) / GUARD * GUARD;
-    require(heap != MAP_FAILED && top + span < RESERVED && allocation_count < MOST_ALLOCATIONS, "out of address space");
+    standin_require(heap != MAP_FAILED && top + span < RESERVED && allocation_count < MOST_ALLOCATIONS,
+                    "out of address space");
     *devPtr = allocations[allocation_count].start = heap + top;
     allocations[allocation_count++].bytes = size;
     in_use += size;
@@ -174,11 +172,11 @@ cudaError_t cudaFree(void *devPtr)
     size_t k = 0;
     while (k < allocation_count && allocations[k].start != devPtr)
         k++;
-    require(k < allocation_count, "cudaFree of an unknown pointer");
+    standin_require(k < allocation_count, "cudaFree of an unknown pointer");
     standin_device_access(true);
     for (size_t i = 0; i < GUARD; i++)
-        require((unsigned char)allocations[k].start[allocations[k].bytes + i] == POISON,
-                "a kernel wrote past an allocation");
+        standin_require((unsigned char)allocations[k].start[allocations[k].bytes + i] == POISON,
+                        "a kernel wrote past an allocation");
     memset(devPtr, POISON, allocations[k].bytes);
     standin_device_access(false);
     in_use -= allocations[k].bytes;
@@ -190,7 +188,7 @@ cudaError_t cudaFree(void *devPtr)
 cudaError_t cudaMemcpy2D(void *dst, size_t dpitch, const void *src, size_t spitch, size_t width, size_t height,
                          enum cudaMemcpyKind kind)
 {
-    MAY_FAIL;
+    RUNTIME_MAY_FAIL;
     const bool up = kind == cudaMemcpyHostToDevice;
     standin_require_device(up ? dst : src, (height - 1) * (up ? dpitch : spitch) + width);
     transfers++;
@@ -204,36 +202,4 @@ cudaError_t cudaMemcpy2D(void *dst, size_t dpitch, const void *src, size_t spitc
 cudaError_t cudaMemcpy(void *dst, const void *src, size_t count, enum cudaMemcpyKind kind)
 {
     return cudaMemcpy2D(dst, count, src, count, count, 1, kind);
-}
-
-/* Threads run last first, which no kernel may depend on. */
-cudaError_t cudaLaunchKernel(const void *func, dim3 gridDim, dim3 blockDim, void **args, size_t sharedMem,
-                             cudaStream_t stream)
-{
-    MAY_FAIL;
-    if (!gridDim.x || !gridDim.y || gridDim.y > DK_MAX_GRID_Y || blockDim.x > 1024 || sharedMem || stream)
-        return cudaErrorInvalidConfiguration;
-    void (*kernel)(dk_launch);
-    memcpy((void *)&kernel, (const void *)&func, sizeof kernel);
-    const dk_launch *launch = args[0];
-    const void *const pointers[] = {launch->rows,
-                                    launch->tally,
-                                    launch->vector,
-                                    launch->program.passes,
-                                    launch->program.noise.basis,
-                                    launch->probes.initial,
-                                    launch->guide.mean,
-                                    launch->guide.weights,
-                                    launch->statistics.pair};
-    for (size_t k = 0; k < sizeof pointers / sizeof *pointers; k++)
-        standin_require_device(pointers[k], pointers[k] != NULL);
-    launches++;
-    standin_grid = (uint3){gridDim.x, gridDim.y, 1};
-    standin_device_access(true);
-    for (standin_block.y = gridDim.y; standin_block.y-- > 0;)
-        for (standin_block.x = gridDim.x; standin_block.x-- > 0;)
-            for (standin_thread.x = blockDim.x; standin_thread.x-- > 0;)
-                kernel(*launch);
-    standin_device_access(false);
-    return cudaSuccess;
 }

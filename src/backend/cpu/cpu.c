@@ -85,6 +85,8 @@ static dkdg_status open_engine(dk_scope *scope, const dk_job *job, dk_engine *en
     const double slice = 1e9 * (double)e->threads / (dk_step_work(program) * (double)e->capacity);
     *engine = (dk_engine){.state = e,
                           .capacity = e->capacity,
+                          .least = dk_round_up(e->threads * e->kernels->tile_paths, DK_CHUNK),
+                          .layouts = 1,
                           .guide_steps = job->guide_steps,
                           .slice_steps = (size_t)slice + 1,
                           .threads = e->threads,
@@ -155,6 +157,12 @@ static dkdg_status advance(void *state, size_t first_step, size_t last_step)
     e->argument = first_step;
     e->last_step = last_step;
     return each_tile(e, advance_tile);
+}
+
+static dkdg_status keep_up(void *state)
+{
+    (void)state;
+    return DKDG_OK;
 }
 
 static void observe_tile(void *state, size_t index, size_t worker)
@@ -236,6 +244,18 @@ static dkdg_status read_out(void *state, const dk_reading *reading, double *out)
     return DKDG_OK;
 }
 
+static dkdg_status read_states(void *state, uint64_t first_path, void *out)
+{
+    const cpu_engine *e = state;
+    const size_t width = e->kernels->tile_paths, tiles = DK_CHUNK / width;
+    for (size_t k = 0; k < tiles; k++) {
+        const char *rows = tile_at(e, (size_t)(first_path - e->first_path) / width + k, 0).rows;
+        for (size_t row = 0; row < e->job.program.dofs; row++)
+            memcpy((char *)out + (row * tiles + k) * ROW_BYTES, rows + row * ROW_BYTES, ROW_BYTES);
+    }
+    return DKDG_OK;
+}
+
 const dk_backend dk_cpu_backend = {.interface = DK_BACKEND_INTERFACE,
                                    .version = DK_VERSION,
                                    .name = "cpu",
@@ -244,8 +264,10 @@ const dk_backend dk_cpu_backend = {.interface = DK_BACKEND_INTERFACE,
                                    .start = start,
                                    .load_guide = load_guide,
                                    .advance = advance,
+                                   .keep_up = keep_up,
                                    .observe = observe,
                                    .capture = capture,
                                    .finish = finish,
                                    .merge = merge,
-                                   .read = read_out};
+                                   .read = read_out,
+                                   .read_states = read_states};

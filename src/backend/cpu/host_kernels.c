@@ -13,7 +13,8 @@ static void run_pass(const dk_pass *pass, double *rows)
 DK_INLINE void transpose(int height, const dk_pass *pass, double *adjoint)
 {
     for (size_t k = 0; k < pass->count; k++) {
-        const size_t strip = pass->kind == DK_PASS_BACKWARD ? k : pass->count - 1 - k, at = strip * (size_t)height;
+        const size_t turn = pass->kind == DK_PASS_BACKWARD ? k : pass->count - 1 - k;
+        const size_t strips[2] = {pass->order ? pass->order[turn] : turn, turn}, at = strips[0] * (size_t)height;
         double y[DK_MAX_HEIGHT];
         for (size_t i = 0; i < (size_t)height; i++) {
             y[i] = adjoint[pass->target + at + i];
@@ -27,7 +28,7 @@ DK_INLINE void transpose(int height, const dk_pass *pass, double *adjoint)
             if (!matrix->start || matrix->factor)
                 continue;
             double *source = adjoint + pass->source[which];
-            for (size_t e = matrix->start[strip]; e < matrix->start[strip + 1]; e++) {
+            for (size_t e = matrix->start[strips[which]]; e < matrix->start[strips[which] + 1]; e++) {
                 double sum = 0;
                 for (size_t i = 0; i < (size_t)height; i++)
                     sum = lane_axpy(((const double *)matrix->value)[e * (size_t)height + i], y[i], sum);

@@ -6,7 +6,11 @@
 
 static dk_tile typed(const dk_cpu_tile *tile)
 {
-    return (dk_tile){tile->rows, tile->scratch, tile->tally, DK_LANES, tile->tally_stride, tile->first_path};
+    return (dk_tile){.rows = tile->rows,
+                     .scratch = tile->scratch,
+                     .tally = tile->tally,
+                     .tally_stride = tile->tally_stride,
+                     .first_path = tile->first_path};
 }
 
 static void start(const dk_program *program, const dk_probes *probes, const dk_cpu_tile *untyped)

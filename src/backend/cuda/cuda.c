@@ -1,13 +1,19 @@
-/* A batch on the device. From start to finish this only queues work: no allocation, copy or wait, unless a run is so
- * long that its guide has to come in several windows. */
+/* A batch on the device. From start to finish there is no allocation or copy, unless a run is so long that its guide
+ * has to come in several windows. */
 #include "backend/cuda/engine.h"
 
 #include "backend/place.h"
 #include "kernels/statistics.h"
 
+/* Plans work on whole groups of paths, so those must all be valid. */
+static size_t batch_width(const dk_cuda_engine *e)
+{
+    return dk_round_up(e->launch.paths, e->stepping->grain);
+}
+
 static dkdg_status over_cells(const dk_cuda_engine *e, const void *kernel)
 {
-    return dk_device_launch(e->scope, kernel, e->launch, dk_batch_width(e), e->launch.slots);
+    return dk_queue_launch(&e->queue, kernel, e->launch, batch_width(e), e->launch.slots);
 }
 
 static dkdg_status start(void *state, uint64_t first_path, size_t paths)
@@ -42,11 +48,12 @@ static dkdg_status advance(void *state, size_t first_step, size_t last_step)
     dk_cuda_engine *e = state;
     e->launch.first = first_step;
     e->launch.last = last_step;
-    if (!e->stages)
-        return over_cells(e, e->fused);
-    for (size_t step = first_step; step < last_step; step++)
-        DK_TRY(dk_stages_run(e->scope, e->stages, &e->launch, step, false));
-    return DKDG_OK;
+    return e->stepping->advance(e->stepping, &e->launch);
+}
+
+static dkdg_status keep_up(void *state)
+{
+    return dk_queue_keep_up(&((dk_cuda_engine *)state)->queue);
 }
 
 static dkdg_status observe(void *state, size_t observable)
@@ -62,9 +69,10 @@ static dkdg_status capture(void *state, size_t field_time)
     dk_launch *l = &e->launch;
     l->index = field_time;
     if (l->statistics.field_values)
-        DK_TRY(dk_device_launch(e->scope, e->kernels->field, *l, l->program.dofs, dk_ceil_div(l->paths, DK_CHUNK)));
-    return dk_device_launch(e->scope, e->kernels->snapshot, *l, l->program.dofs,
-                            dk_snapshots_in(e->job->snapshot_paths, l->first_path, l->paths));
+        DK_TRY(dk_queue_launch(&e->queue, e->kernels->field, *l, l->program.dofs, dk_ceil_div(l->paths, DK_CHUNK)));
+    return dk_queue_launch(&e->queue, e->kernels->snapshot, *l,
+                           dk_snapshots_in(e->job->snapshot_paths, l->first_path, l->paths),
+                           DK_MIN(l->program.dofs, (size_t)DK_MAX_HEIGHT_OF_LAUNCH));
 }
 
 static dkdg_status finish(void *state)
@@ -75,9 +83,9 @@ static dkdg_status finish(void *state)
     const dk_statistics *s = &l->statistics;
     const size_t chunks = dk_ceil_div(l->paths, DK_CHUNK);
     DK_TRY(over_cells(e, e->kernels->inspect));
-    DK_TRY(dk_device_launch(e->scope, kernels->fold, *l, dk_batch_width(e), l->slots > 1));
-    DK_TRY(dk_device_launch(e->scope, kernels->chunk_means, *l, DK_RECORD_MEANS + s->features, chunks));
-    return dk_device_launch(e->scope, kernels->chunk_pairs, *l, s->pairs, chunks);
+    DK_TRY(dk_queue_launch(&e->queue, kernels->fold, *l, batch_width(e), l->slots > 1));
+    DK_TRY(dk_queue_launch(&e->queue, kernels->chunk_means, *l, DK_RECORD_MEANS + s->features, chunks));
+    return dk_queue_launch(&e->queue, kernels->chunk_pairs, *l, s->pairs, chunks);
 }
 
 static dkdg_status merge(void *state, uint64_t first_path, size_t paths)
@@ -89,8 +97,8 @@ static dkdg_status merge(void *state, uint64_t first_path, size_t paths)
     l.records += (first_path - l.first_path) / DK_CHUNK * dk_record_size(s);
     for (l.index = 0; (size_t)2 << l.index <= paths / DK_CHUNK; l.index++) {
         const size_t merges = dk_level_merges(first_path / DK_CHUNK, paths / DK_CHUNK, (int)l.index, &l.first);
-        DK_TRY(dk_device_launch(e->scope, kernels->merge_sums, l, s->pairs + s->field_values, merges));
-        DK_TRY(dk_device_launch(e->scope, kernels->merge_means, l, dk_record_means(s), merges));
+        DK_TRY(dk_queue_launch(&e->queue, kernels->merge_sums, l, s->pairs + s->field_values, merges));
+        DK_TRY(dk_queue_launch(&e->queue, kernels->merge_means, l, dk_record_means(s), merges));
     }
     return DKDG_OK;
 }
@@ -109,6 +117,16 @@ static dkdg_status read_out(void *state, const dk_reading *reading, double *out)
     return DKDG_OK;
 }
 
+static dkdg_status read_states(void *state, uint64_t first_path, void *out)
+{
+    const dk_cuda_engine *e = state;
+    const dk_launch *l = &e->launch;
+    const size_t row_bytes = DK_CHUNK * e->value_bytes;
+    DK_CUDA(e->scope, cudaMemcpy2D(out, row_bytes, (char *)l->states + (first_path - l->first_path) * e->value_bytes,
+                                   l->stride * e->value_bytes, row_bytes, l->program.dofs, cudaMemcpyDeviceToHost));
+    return DKDG_OK;
+}
+
 DKDG_API const dk_backend dkdg_cuda_backend = {.interface = DK_BACKEND_INTERFACE,
                                                .version = DK_VERSION,
                                                .name = "cuda",
@@ -117,8 +135,10 @@ DKDG_API const dk_backend dkdg_cuda_backend = {.interface = DK_BACKEND_INTERFACE
                                                .start = start,
                                                .load_guide = load_guide,
                                                .advance = advance,
+                                               .keep_up = keep_up,
                                                .observe = observe,
                                                .capture = capture,
                                                .finish = finish,
                                                .merge = merge,
-                                               .read = read_out};
+                                               .read = read_out,
+                                               .read_states = read_states};

@@ -80,22 +80,32 @@ static dkdg_status invert(dk_scope *work, const dk_strips *matrix, int n, const 
     return check_info(work, info);
 }
 
-dkdg_status dk_propagator_create(dk_scope *scope, const dk_strips *matrix, bool single, dk_propagator **propagator)
+dkdg_status dk_propagator_create(const dk_queue *queue, const dk_strips *matrix, bool single,
+                                 dk_propagator **propagator)
 {
+    dk_scope *scope = queue->scope;
     const size_t size = matrix->strips * (size_t)matrix->height;
+    void *workspace;
     dk_propagator *p;
     DK_NEW(scope, p, 1);
     *p = (dk_propagator){.single = single, .size = (int)size};
     DK_TRY(dk_device_allocate(scope, size * size * dk_value_bytes(single), &p->inverse));
     DK_SCOPE(work, scope);
-    dk_launch conversion = {.rows = p->inverse};
+    dk_launch conversion = {.work = p->inverse};
     DK_TRY(invert(work, matrix, p->size, &conversion.vector));
-    DK_TRY(dk_device_launch(work, dk_kernels_in(single)->convert, conversion, size * size, 1));
+    DK_TRY(dk_queue_launch(queue, dk_kernels_in(single)->convert, conversion, size * size, 1));
     DK_CUDA(work, cudaDeviceSynchronize());
     dk_scope_close(work);
+    /* Left to find its own, cuBLAS would allocate within the graph, and outside the budget. It needs 16 KiB, and likes
+     * 4 MiB. */
+    const size_t workspace_bytes = DK_MIN(DK_MAX(size * size, (size_t)256) * 64, (size_t)4 << 20);
+    DK_TRY(dk_device_allocate(scope, workspace_bytes, &workspace));
     CUBLAS(scope, cublasCreate(&p->blas));
+    DK_TRY(dk_scope_defer(scope, close_blas, p->blas));
+    CUBLAS(scope, cublasSetStream(p->blas, queue->stream));
+    CUBLAS(scope, cublasSetWorkspace(p->blas, workspace, workspace_bytes));
     *propagator = p;
-    return dk_scope_defer(scope, close_blas, p->blas);
+    return DKDG_OK;
 }
 
 /* Row-major Y = A X is column-major Y' = X' A'. */

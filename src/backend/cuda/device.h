@@ -1,5 +1,4 @@
-/* The CUDA runtime with every status checked, and with device memory owned by scopes.
- * All work goes to the default stream, so it runs in the order that it is issued. */
+/* The CUDA runtime with every status checked, and with device memory owned by scopes. */
 #pragma once
 
 #include "backend/backend.h"
@@ -17,8 +16,23 @@ dkdg_status dk_cuda_describe(dk_scope *scope, int index, int *count, dk_device *
 dkdg_status dk_device_allocate(dk_scope *scope, size_t bytes, void **pointer);
 /* A dk_upload, whose context is a scope. */
 dkdg_status dk_device_upload(void *scope, const void *data, size_t bytes, const void **placed);
-/* Over `width` threads in x and `rows` blocks in y. Nothing is launched if either is 0. */
-dkdg_status dk_device_launch(dk_scope *scope, const void *kernel, dk_launch arguments, size_t width, size_t rows);
+
+/* One stream, which runs its work in order. Plain copies wait for it, and it for them. */
+typedef struct {
+    dk_scope *scope;
+    cudaStream_t stream;
+    cudaEvent_t marks[2];
+    size_t marked;
+} dk_queue;
+
+dkdg_status dk_queue_open(dk_scope *scope, dk_queue *queue);
+/* Marks the work so far, and sleeps until the work before the last mark is done. */
+dkdg_status dk_queue_keep_up(dk_queue *queue);
+/* Over `width` by `height` threads. Nothing is launched if either is 0. */
+dkdg_status dk_queue_launch(const dk_queue *queue, const void *kernel, dk_launch arguments, size_t width,
+                            size_t height);
+
+dkdg_status dk_device_attribute(dk_scope *scope, enum cudaDeviceAttr attribute, int device, size_t *value);
 
 static inline const dk_path_kernels *dk_kernels_in(bool single)
 {

@@ -7,41 +7,55 @@
 extern "C" {
 #endif
 
-enum { DK_BLOCK_THREADS = 64, DK_MAX_GRID_Y = 65535 };
+/* The block of every kernel but those that advance paths by themselves. */
+enum { DK_BLOCK_X = 32, DK_BLOCK_Y = 4, DK_MAX_HEIGHT_OF_LAUNCH = 65535 * DK_BLOCK_Y };
 
-/* Pointers are the device's. A grid's x runs over `width` threads, mostly paths. Its y divides cells or strips into
- * slots, each with its own scratch and tally, or else runs over chunks. */
+/* Where the staged plan stands. It lives on the device, because a graph's arguments are fixed. */
+typedef struct {
+    uint64_t first_path; /* of the batch */
+    size_t offset;       /* of the sub-batch in it */
+    size_t step, guide_first;
+} dk_cursor;
+
+/* Pointers are the device's. A launch has `width` threads in x, mostly paths, and `height` in y: chunks, or a path's
+ * workers. A worker that draws noise has a slot of its own in the tally and the scratch. */
 typedef struct {
     dk_program program;
     dk_probes probes;
     dk_guide guide;
     dk_statistics statistics;
-    void *rows, *scratch; /* [row][path] and [slot][row][path] */
+    void *states;         /* [dof][path] */
     double *tally;        /* [slot][row][path] */
     double *records;      /* [chunk][entry] */
     double *snapshots;    /* [path][field time][dof] */
     size_t stride, slots; /* `stride` paths in a row */
     size_t field_times;
     uint64_t first_path;
-    size_t paths, width;
+    size_t paths, width, height;
 
-    /* Each kernel's own: a pass, observable, field time or level; and a range of steps or chunks. */
+    /* A workspace has the program's rows, and then each slot's scratch. The fused plan has one for each block, and the
+     * staged plan one for a sub-batch. */
+    void *work;
+    size_t work_rows, work_stride;
+    dk_cursor *cursor;
+
+    /* Each kernel's own: a pass, sub-batch, observable, field time or level; and a range of steps or chunks. */
     size_t index, first, last;
     const double *vector;
 } dk_launch;
 
 typedef struct {
-    const void *advance; /* the fused plan's steps [first, last) */
-    const void *noise;   /* the staged plan's pass `index` of step `first` */
+    const void *resident, *fused; /* steps [first, last), in blocks of (paths, workers) */
+    const void *noise, *transfer; /* the staged plan's pass `index` */
 } dk_shape_kernels;
 
 /* Kernels in one precision, as cudaLaunchKernel takes them. */
 typedef struct {
     dk_shape_kernels (*for_shape)(const dk_noise *noise);
-    const void *transfer; /* any other pass of the staged plan */
     const void *start, *observe, *inspect, *field, *snapshot;
-    const void *fill;    /* rows [0, last) of every path from `vector` */
-    const void *convert; /* `width` values from `vector` to `rows` */
+    const void *enter, *leave; /* the states of the sub-batch that starts at path `index`, to and from the workspace */
+    const void *next_step;
+    const void *convert; /* `width` values from `vector` to `work` */
 } dk_path_kernels;
 
 typedef struct {

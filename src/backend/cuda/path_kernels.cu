@@ -16,126 +16,186 @@
 namespace PRECISION
 {
 
-DK_INLINE dk_tile tile_of(const dk_launch &l, size_t path, size_t slot)
+/* A worker's view of a path of the batch, whose rows begin at `rows`. */
+DK_INLINE dk_tile tile_of(const dk_launch &l, lane *rows, size_t stride, size_t path, size_t worker)
 {
-    lane *scratch = static_cast<lane *>(l.scratch) + slot * dk_scratch_rows(&l.program.noise) * l.stride;
-    return {static_cast<lane *>(l.rows) + path,
-            scratch + path,
-            l.tally + slot * dk_tally_size(l) + path,
+    const size_t scratch = l.program.rows + worker * dk_scratch_rows(&l.program.noise);
+    return {rows,
+            dk_rows_on(rows, (dk_index)scratch, (dk_index)stride),
+            l.tally + worker * dk_tally_size(l) + path,
+            (dk_index)stride,
             l.stride,
-            l.stride,
-            l.first_path + path};
+            l.first_path + path,
+            (dk_index)worker,
+            (dk_index)l.height};
 }
 
-struct range {
-    size_t first, last;
-};
-
-/* This row of the grid's share of `count` things, in multiples of `grain`. */
-DK_INLINE range share_of(size_t count, size_t grain)
+DK_INLINE dk_tile state_tile(const dk_launch &l, size_t path, size_t worker)
 {
-    const size_t each = ((count + grain - 1) / grain + gridDim.y - 1) / gridDim.y * grain, first = blockIdx.y * each;
-    return {first < count ? first : count, first + each < count ? first + each : count};
+    return tile_of(l, static_cast<lane *>(l.states) + path, l.stride, path, worker);
+}
+
+DK_INLINE dk_tile staged_tile(const dk_launch &l, size_t column, size_t offset, size_t worker)
+{
+    return tile_of(l, static_cast<lane *>(l.work) + column, l.work_stride, offset + column, worker);
+}
+
+DK_INLINE void copy_state(const dk_launch &l, const dk_tile &from, const dk_tile &to)
+{
+    for (dk_index row = to.worker; row < (dk_index)l.program.dofs; row += to.workers)
+        *dk_row(&to, row) = *dk_row(&from, row);
+}
+
+DK_INLINE dk_tick staged_tick(const dk_launch &l)
+{
+    dk_guide guide = l.guide;
+    guide.first = l.cursor->guide_first;
+    return dk_tick_at(&l.program, &guide, l.cursor->step);
 }
 
 /* A dimension of 0 stands for the general shape. */
 template <int dim, int modes, int flux_modes, int points, int height> struct shaped {
+    /* The most threads whose registers leave no spills: 80 each for 768. */
+    static constexpr int threads = !dim || flux_modes > 3 ? 256 : modes > 4 || flux_modes > 2 ? 512 : 768;
+
     DK_INLINE dk_shape shape(const dk_launch &l)
     {
         return dim ? dk_shape{dim, modes, flux_modes, points} : l.program.noise.shape;
     }
 
-    DK_INLINE void advance(const dk_launch &l, size_t path)
+    /* The block's workspace is [row][path of the block]. */
+    DK_INLINE void advance(const dk_launch &l, lane *workspace)
     {
-        const dk_tile tile = tile_of(l, path, 0);
-        dk_advance(shape(l), height, &l.program, &l.guide, &tile, l.first, l.last);
+        const size_t path = (size_t)blockIdx.x * blockDim.x + threadIdx.x;
+        const dk_tile tile = tile_of(l, workspace + threadIdx.x, blockDim.x, path, threadIdx.y);
+        copy_state(l, state_tile(l, path, threadIdx.y), tile);
+        dk_await_workers();
+        dk_advance(shape(l), height, &l.program, &l.guide, &tile, (dk_index)l.first, (dk_index)l.last);
+        copy_state(l, tile, state_tile(l, path, threadIdx.y));
     }
 
-    DK_INLINE void noise(const dk_launch &l, size_t path)
+    DK_INLINE void noise(const dk_launch &l, size_t column, size_t worker)
     {
-        const dk_tile tile = tile_of(l, path, blockIdx.y);
-        const dk_tick tick = dk_tick_at(&l.program, &l.guide, l.first);
-        const range cells = share_of(l.program.noise.cells, dk_strip_cells(shape(l)));
-        dk_noise_pass(shape(l), dim != 0, &l.program, &l.program.passes[l.index], &tile, &tick, cells.first,
-                      cells.last);
+        dk_tile tile = staged_tile(l, column, l.cursor->offset, worker);
+        tile.first_path = l.cursor->first_path + l.cursor->offset + column;
+        const dk_tick tick = staged_tick(l);
+        dk_lowest lowest = dk_lowest_start();
+        dk_noise_pass(shape(l), dim != 0, &l.program, &l.program.passes[l.index], &tile, &tick, &lowest);
+        dk_tally_lowest(&tile, &lowest);
     }
 };
 
-template <int... sizes> DK_KERNEL(fused, shaped<sizes...>::advance);
-template <int... sizes> DK_KERNEL(noise, shaped<sizes...>::noise);
+template <int... sizes> __global__ void __launch_bounds__(shaped<sizes...>::threads, 1) resident(const dk_launch l)
+{
+    shaped<sizes...>::advance(l, static_cast<lane *>(dk_shared_memory()));
+}
+
+template <int... sizes> __global__ void __launch_bounds__(shaped<sizes...>::threads, 1) fused(const dk_launch l)
+{
+    shaped<sizes...>::advance(l, static_cast<lane *>(l.work) + blockIdx.x * l.work_rows * blockDim.x);
+}
+
+template <int... sizes> DK_CROWDED_KERNEL(shaped<sizes...>::threads, noise, shaped<sizes...>::noise);
+
+template <int height> DK_INLINE void transfer_strips(const dk_launch &l, size_t column, size_t worker)
+{
+    const dk_tile tile = staged_tile(l, column, 0, worker);
+    dk_parallel_pass(height, &l.program.passes[l.index], &tile, staged_tick(l).mean);
+}
+template <int height> DK_CROWDED_KERNEL(height &&height <= 4 ? 768 : 512, transfer, transfer_strips<height>);
+
+template <int dim, int modes, int flux_modes, int points, int height> static dk_shape_kernels kernels_of()
+{
+    return {(const void *)resident<dim, modes, flux_modes, points, height>,
+            (const void *)fused<dim, modes, flux_modes, points, height>,
+            (const void *)noise<dim, modes, flux_modes, points, height>, (const void *)transfer<height>};
+}
 
 static dk_shape_kernels for_shape(const dk_noise *tables)
 {
 #define FIXED(dim, modes, flux_modes, points, height)                                                                  \
     if (!tables->mobility_length && DK_SAME_SHAPE(tables->shape, dim, modes, flux_modes, points))                      \
-        return {(const void *)fused<dim, modes, flux_modes, points, height>,                                           \
-                (const void *)noise<dim, modes, flux_modes, points, height>};
+        return kernels_of<dim, modes, flux_modes, points, height>();
     DK_FIXED_SHAPES(FIXED)
-    return {(const void *)fused<0, 0, 0, 0, 0>, (const void *)noise<0, 0, 0, 0, 0>};
+    return kernels_of<0, 0, 0, 0, 0>();
 }
 
-DK_INLINE void transfer_strips(const dk_launch &l, size_t path)
+DK_INLINE void enter_workspace(const dk_launch &l, size_t column, size_t worker)
 {
-    const dk_tile tile = tile_of(l, path, 0);
-    const dk_pass *pass = &l.program.passes[l.index];
-    const range strips = share_of(pass->count, 1);
-    dk_divisible_pass(0, pass, &tile, dk_tick_at(&l.program, &l.guide, l.first).mean, strips.first, strips.last);
+    copy_state(l, state_tile(l, l.index + column, worker), staged_tile(l, column, 0, worker));
+    if (!column && !worker)
+        *l.cursor = {l.first_path, l.index, l.first, l.guide.first};
 }
-DK_KERNEL(transfer, transfer_strips)
+DK_KERNEL(enter, enter_workspace)
 
-DK_INLINE void start_cells(const dk_launch &l, size_t path)
+DK_INLINE void leave_workspace(const dk_launch &l, size_t column, size_t worker)
 {
-    const dk_tile tile = tile_of(l, path, blockIdx.y);
-    const range cells = share_of(l.program.noise.cells, 1);
+    copy_state(l, staged_tile(l, column, 0, worker), state_tile(l, l.index + column, worker));
+}
+DK_KERNEL(leave, leave_workspace)
+
+DK_INLINE void count_step(const dk_launch &l, size_t, size_t)
+{
+    l.cursor->step++;
+}
+DK_KERNEL(next_step, count_step)
+
+struct range {
+    size_t first, last;
+};
+
+DK_INLINE range cells_of(const dk_launch &l, size_t slot)
+{
+    const size_t cells = l.program.noise.cells;
+    return {cells * slot / l.slots, cells * (slot + 1) / l.slots};
+}
+
+DK_INLINE void start_cells(const dk_launch &l, size_t path, size_t slot)
+{
+    const dk_tile tile = state_tile(l, path, slot);
+    const range cells = cells_of(l, slot);
     dk_start(&l.program, &l.probes, &tile, cells.first, cells.last);
 }
 DK_KERNEL(start, start_cells)
 
-DK_INLINE void observe_cells(const dk_launch &l, size_t path)
+DK_INLINE void observe_cells(const dk_launch &l, size_t path, size_t slot)
 {
-    const dk_tile tile = tile_of(l, path, blockIdx.y);
-    const range cells = share_of(l.program.noise.cells, 1);
+    const dk_tile tile = state_tile(l, path, slot);
+    const range cells = cells_of(l, slot);
     dk_observe(&l.program, &l.probes, &tile, l.index, cells.first, cells.last);
 }
 DK_KERNEL(observe, observe_cells)
 
-DK_INLINE void inspect_cells(const dk_launch &l, size_t path)
+DK_INLINE void inspect_cells(const dk_launch &l, size_t path, size_t slot)
 {
-    const dk_tile tile = tile_of(l, path, blockIdx.y);
-    const range cells = share_of(l.program.noise.cells, 1);
+    const dk_tile tile = state_tile(l, path, slot);
+    const range cells = cells_of(l, slot);
     dk_inspect(&l.program, &l.probes, &tile, cells.first, cells.last);
 }
 DK_KERNEL(inspect, inspect_cells)
 
-DK_INLINE void field_at_node(const dk_launch &l, size_t node)
+DK_INLINE void field_at_node(const dk_launch &l, size_t node, size_t chunk)
 {
     const dk_statistics *s = &l.statistics;
-    const dk_chunk_states states = {static_cast<const real *>(l.rows) + (size_t)blockIdx.y * DK_CHUNK,
-                                    dk_chunk_paths(l), l.stride, DK_CHUNK, 0};
-    double *entry = l.records + blockIdx.y * dk_record_size(s) + l.index * l.program.dofs + node;
+    const dk_chunk_states states = {static_cast<const real *>(l.states) + chunk * DK_CHUNK, dk_chunk_paths(l, chunk),
+                                    l.stride, DK_CHUNK, 0};
+    double *entry = l.records + chunk * dk_record_size(s) + l.index * l.program.dofs + node;
     dk_node_statistics(&l.probes, (size_t)l.program.noise.shape.modes, &states, node,
                        entry + DK_RECORD_MEANS + s->features, entry + dk_record_means(s) + s->pairs);
 }
 DK_KERNEL(field, field_at_node)
 
-DK_INLINE void snapshot_row(const dk_launch &l, size_t row)
+DK_INLINE void snapshot_row(const dk_launch &l, size_t path, size_t worker)
 {
-    l.snapshots[(blockIdx.y * l.field_times + l.index) * l.program.dofs + row] =
-        static_cast<const real *>(l.rows)[row * l.stride + blockIdx.y];
+    for (size_t row = worker; row < l.program.dofs; row += l.height)
+        l.snapshots[(path * l.field_times + l.index) * l.program.dofs + row] =
+            static_cast<const real *>(l.states)[row * l.stride + path];
 }
 DK_KERNEL(snapshot, snapshot_row)
 
-DK_INLINE void fill_path(const dk_launch &l, size_t path)
+DK_INLINE void convert_value(const dk_launch &l, size_t i, size_t)
 {
-    const range rows = share_of(l.last, 1);
-    for (size_t row = rows.first; row < rows.last; row++)
-        static_cast<real *>(l.rows)[row * l.stride + path] = (real)l.vector[row];
-}
-DK_KERNEL(fill, fill_path)
-
-DK_INLINE void convert_value(const dk_launch &l, size_t i)
-{
-    static_cast<real *>(l.rows)[i] = (real)l.vector[i];
+    static_cast<real *>(l.work)[i] = (real)l.vector[i];
 }
 DK_KERNEL(convert, convert_value)
 
@@ -144,8 +204,15 @@ DK_KERNEL(convert, convert_value)
 const dk_path_kernels *TABLE(void)
 {
     using namespace PRECISION;
-    static const dk_path_kernels table = {
-        for_shape,           (const void *)transfer, (const void *)start, (const void *)observe, (const void *)inspect,
-        (const void *)field, (const void *)snapshot, (const void *)fill,  (const void *)convert};
+    static const dk_path_kernels table = {for_shape,
+                                          (const void *)start,
+                                          (const void *)observe,
+                                          (const void *)inspect,
+                                          (const void *)field,
+                                          (const void *)snapshot,
+                                          (const void *)enter,
+                                          (const void *)leave,
+                                          (const void *)next_step,
+                                          (const void *)convert};
     return &table;
 }

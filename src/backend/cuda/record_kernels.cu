@@ -6,7 +6,7 @@
 namespace records
 {
 
-DK_INLINE void fold_path(const dk_launch &l, size_t path)
+DK_INLINE void fold_path(const dk_launch &l, size_t path, size_t)
 {
     const size_t size = dk_tally_size(l);
     for (size_t at = path; at < size; at += l.stride) {
@@ -20,10 +20,10 @@ DK_INLINE void fold_path(const dk_launch &l, size_t path)
 }
 DK_KERNEL(fold, fold_path)
 
-template <bool pairs> DK_INLINE void chunk_entry(const dk_launch &l, size_t entry)
+template <bool pairs> DK_INLINE void chunk_entry(const dk_launch &l, size_t entry, size_t chunk)
 {
-    const dk_chunk_tally tally = {l.tally + (size_t)blockIdx.y * DK_CHUNK, dk_chunk_paths(l), l.stride};
-    double *record = l.records + blockIdx.y * dk_record_size(&l.statistics);
+    const dk_chunk_tally tally = {l.tally + chunk * DK_CHUNK, dk_chunk_paths(l, chunk), l.stride};
+    double *record = l.records + chunk * dk_record_size(&l.statistics);
     if (pairs)
         dk_chunk_pair(&l.statistics, &tally, entry, record);
     else
@@ -32,11 +32,11 @@ template <bool pairs> DK_INLINE void chunk_entry(const dk_launch &l, size_t entr
 DK_KERNEL(chunk_means, chunk_entry<false>)
 DK_KERNEL(chunk_pairs, chunk_entry<true>)
 
-template <bool sums> DK_INLINE void merge_entry(const dk_launch &l, size_t entry)
+template <bool sums> DK_INLINE void merge_entry(const dk_launch &l, size_t entry, size_t merge)
 {
     const size_t size = dk_record_size(&l.statistics), half = (size_t)1 << l.index;
     const double paths = (double)(half * DK_CHUNK);
-    double *into = l.records + (l.first + 2 * half * blockIdx.y) * size;
+    double *into = l.records + (l.first + 2 * half * merge) * size;
     if (sums)
         dk_merge_sum(&l.statistics, entry, into, paths, into + half * size, paths);
     else

@@ -39,15 +39,18 @@ static void close_library(void *handle)
     cusparseDestroy(handle);
 }
 
-dkdg_status dk_sparse_library_open(dk_scope *scope, bool single, dk_sparse_library **library)
+dkdg_status dk_sparse_library_open(const dk_queue *queue, bool single, dk_sparse_library **library)
 {
+    dk_scope *scope = queue->scope;
     static const float single_one = 1;
     static const double double_one = 1;
     DK_NEW(scope, *library, 1);
     **library = (dk_sparse_library){NULL, single, single ? CUDA_R_32F : CUDA_R_64F,
                                     single ? (const void *)&single_one : &double_one};
     CUSPARSE(scope, cusparseCreate(&(*library)->handle));
-    return dk_scope_defer(scope, close_library, (*library)->handle);
+    DK_TRY(dk_scope_defer(scope, close_library, (*library)->handle));
+    CUSPARSE(scope, cusparseSetStream((*library)->handle, queue->stream));
+    return DKDG_OK;
 }
 
 /* Scalar rows with sorted columns and a stored diagonal, in the library's index and value types. */
@@ -76,15 +79,20 @@ static void put_entry(host_csr *m, size_t column, double value)
     put_index(m, m->columns, m->count++, column);
 }
 
-static void expand(const dk_strips *matrix, dk_csr_use use, host_csr *m)
+static void expand(const dk_csr_source *source, host_csr *m)
 {
+    const dk_strips *matrix = source->strips;
+    const dk_csr_use use = source->use;
     const size_t h = (size_t)matrix->height;
     for (size_t row = 0; row < matrix->strips * h; row++) {
+        const size_t strip = source->row_order ? source->row_order[row / h] : row / h;
         if (use == DK_CSR_UPPER)
             put_entry(m, row, 1);
-        for (size_t e = matrix->start[row / h] + (use == DK_CSR_UPPER ? h : 0); e < matrix->start[row / h + 1]; e++)
-            put_entry(m, matrix->column[e],
+        for (size_t e = matrix->start[strip] + (use == DK_CSR_UPPER ? h : 0); e < matrix->start[strip + 1]; e++) {
+            const size_t column = matrix->column[e];
+            put_entry(m, source->column_turn ? source->column_turn[column / h] * h + column % h : column,
                       (use == DK_CSR_PRODUCT ? 1 : -1) * ((const double *)matrix->value)[e * h + row % h]);
+        }
         if (use == DK_CSR_LOWER)
             put_entry(m, row, 1);
         put_index(m, m->offsets, row + 1, m->count);
@@ -117,19 +125,23 @@ static dkdg_status describe_matrix(dk_scope *scope, const host_csr *m, dk_csr *c
     return DKDG_OK;
 }
 
-dkdg_status dk_csr_upload(dk_scope *scope, const dk_sparse_library *library, const dk_strips *matrix, size_t columns,
-                          dk_csr_use use, dk_csr **csr)
+dkdg_status dk_csr_upload(dk_scope *scope, const dk_sparse_library *library, const dk_csr_source *source, size_t paths,
+                          dk_csr **csr)
 {
+    const dk_strips *matrix = source->strips;
     const size_t h = (size_t)matrix->height, rows = matrix->strips * h, most = matrix->start[matrix->strips] * h + rows;
-    /* cuSPARSE can overflow well before a 32-bit count does. */
-    host_csr m = {.wide = DK_MAX(most, columns) > INT32_MAX / 2, .single = library->single};
+    /* cuSPARSE reckons places in the blocks of paths in its index type too, and can overflow well before a count does.
+     */
+    host_csr m = {.wide = DK_MAX(most, DK_MAX(rows, source->columns) * paths) > INT32_MAX / 2,
+                  .single = library->single};
     DK_NEW(scope, *csr, 1);
-    **csr = (dk_csr){.library = library, .use = use, .rows = (int64_t)rows, .columns = (int64_t)columns};
+    **csr =
+        (dk_csr){.library = library, .use = source->use, .rows = (int64_t)rows, .columns = (int64_t)source->columns};
     DK_SCOPE(work, scope);
     DK_GET(work, m.offsets, dk_allocate(work, rows + 1, m.wide ? 8 : 4));
     DK_GET(work, m.columns, dk_allocate(work, most, m.wide ? 8 : 4));
     DK_GET(work, m.values, dk_allocate(work, most, m.single ? 4 : 8));
-    expand(matrix, use, &m);
+    expand(source, &m);
     if (m.count)
         DK_TRY(describe_matrix(scope, &m, *csr));
     dk_scope_close(work);

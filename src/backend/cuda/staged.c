@@ -1,186 +1,165 @@
-#include "backend/cuda/staged.h"
+/* A sub-batch of paths enters one workspace, takes several steps there, and leaves. So the libraries are bound once, a
+ * step is one graph, and a workspace that fits in the L2 cache stays there. */
+#include "backend/cuda/plan.h"
 
-#include "backend/cuda/dense_library.h"
-#include "backend/cuda/sparse_library.h"
+#include "backend/cuda/stage_list.h"
 #include "backend/place.h"
+#include "kernels/scratch.h"
 
-#include <string.h>
+#include <stdio.h>
 
-/* A library call if it has a matrix or a propagator, and otherwise a kernel for the pass. */
+/* SpMM is unreliable on very wide blocks. A multiprocessor is given so many threads, where the pass has them. */
+enum { WIDEST = 1 << 16, MOST_SLOTS = 1024, THREADS_WANTED = 2048, LAYOUTS = 3 };
+
 typedef struct {
-    size_t pass, source, target;
-    const void *origin; /* the host's matrix, by which stages share one */
-    dk_csr *csr;
-    const dk_propagator *propagator;
-    bool first_use;
-} stage;
-
-struct dk_stages {
-    dk_scope *scope;
+    dk_stepping stepping;
+    const dk_queue *queue;
     const dk_job *job;
-    const dk_path_kernels *kernels;
-    const void *noise;
-    size_t value_bytes;
-    dk_sparse_library *sparse;
-    stage *list;
-    size_t count, step_count; /* the trial solve's stages follow the step's */
-    dk_pass *passes;
-    size_t pass_count;
-};
+    dk_shape_kernels kernels;
+    dk_stage_list list;
+    size_t width, threads; /* of a sub-batch, at most; and that fill the device */
+    cudaGraphExec_t graph; /* NULL where the step could not be captured */
+} stages;
 
-static void add_kernel(dk_stages *s, dk_pass pass, const void *origin)
+static size_t workers_for(const stages *s, const dk_launch *l, size_t count)
 {
-    s->passes[s->pass_count] = pass;
-    s->list[s->count++] = (stage){.pass = s->pass_count++, .origin = origin};
+    const size_t most = DK_MIN(dk_ceil_div(s->threads, l->work_stride), (size_t)DK_MAX_HEIGHT_OF_LAUNCH);
+    return count ? dk_ceil_div(count, dk_ceil_div(count, most)) : 0;
 }
 
-static const stage *earlier_use(const dk_stages *s, const void *origin)
+static void *row_at(const stages *s, const dk_launch *l, size_t row)
 {
-    for (size_t k = 0; k < s->count; k++)
-        if (s->list[k].origin == origin)
-            return &s->list[k];
-    return NULL;
+    return (char *)l->work + row * l->work_stride * dk_value_bytes(s->job->single);
 }
 
-static dkdg_status add_sparse(dk_stages *s, const dk_strips *matrix, dk_csr_use use, size_t source, size_t target)
+static dkdg_status reserve(dk_scope *scope, dk_stepping *stepping, size_t most, dk_launch *l)
 {
-    const stage *earlier = earlier_use(s, matrix->start);
-    stage next = {.source = source,
-                  .target = target,
-                  .origin = matrix->start,
-                  .csr = earlier ? earlier->csr : NULL,
-                  .first_use = !earlier};
-    const size_t columns = use == DK_CSR_PRODUCT ? s->job->program.flux_rows : matrix->strips * (size_t)matrix->height;
-    if (!s->sparse)
-        DK_TRY(dk_sparse_library_open(s->scope, s->job->single, &s->sparse));
-    if (!earlier)
-        DK_TRY(dk_csr_upload(s->scope, s->sparse, matrix, columns, use, &next.csr));
-    s->list[s->count++] = next;
-    return DKDG_OK;
-}
-
-static dkdg_status add_propagator(dk_stages *s, const dk_pass *pass)
-{
-    const void *origin = pass->matrix[0].value;
-    const stage *earlier = earlier_use(s, origin);
-    dk_propagator *made = NULL;
-    if (!earlier)
-        DK_TRY(dk_propagator_create(s->scope, &s->job->dense[s->job->dense[0].propagator != origin].matrix,
-                                    s->job->single, &made));
-    s->list[s->count++] = (stage){.source = pass->source[0],
-                                  .target = pass->target,
-                                  .origin = origin,
-                                  .propagator = earlier ? earlier->propagator : made};
-    return DKDG_OK;
-}
-
-/* The blocks that begin each strip of an upper factor. */
-static dkdg_status diagonal_of(const dk_stages *s, const dk_strips *upper, dk_strips *diagonal)
-{
-    const stage *earlier = earlier_use(s, upper->value);
-    if (earlier) {
-        *diagonal = s->passes[earlier->pass].matrix[0];
-        return DKDG_OK;
-    }
-    const size_t h = (size_t)upper->height;
-    size_t *start;
-    uint32_t *column;
-    double *value;
-    DK_NEW(s->scope, start, upper->strips + 1);
-    DK_NEW(s->scope, column, upper->strips * h);
-    DK_NEW(s->scope, value, upper->strips * h * h);
-    for (size_t strip = 0; strip < upper->strips; strip++) {
-        start[strip + 1] = (strip + 1) * h;
-        memcpy(column + strip * h, upper->column + upper->start[strip], h * sizeof *column);
-        memcpy(value + strip * h * h, (const double *)upper->value + upper->start[strip] * h, h * h * sizeof *value);
-    }
-    *diagonal = (dk_strips){upper->height, upper->strips, start, column, NULL, value};
-    return DKDG_OK;
-}
-
-/* A kernel copies the right side and applies the diagonal blocks, which leaves cuSPARSE a unit triangle. */
-static dkdg_status add_sweep(dk_stages *s, const dk_pass *sweep)
-{
-    const bool forward = sweep->kind == DK_PASS_FORWARD;
-    dk_pass start = *sweep;
-    start.kind = DK_PASS_PRODUCT;
-    start.matrix[0] = start.matrix[1] = (dk_strips){.height = 0};
-    start.source[0] = sweep->target;
-    if (!forward)
-        DK_TRY(diagonal_of(s, &sweep->matrix[1], &start.matrix[0]));
-    if (!forward || sweep->addend[0] != sweep->target)
-        add_kernel(s, start, forward ? NULL : sweep->matrix[1].value);
-    if (sweep->matrix[0].start)
-        DK_TRY(add_sparse(s, &sweep->matrix[0], DK_CSR_PRODUCT, sweep->source[0], sweep->target));
-    return add_sparse(s, &sweep->matrix[1], forward ? DK_CSR_LOWER : DK_CSR_UPPER, sweep->target, sweep->target);
-}
-
-static dkdg_status add_pass(dk_stages *s, const dk_pass *pass)
-{
-    if (pass->kind == DK_PASS_FORWARD || pass->kind == DK_PASS_BACKWARD)
-        return add_sweep(s, pass);
-    if (pass->role == DK_ROLE_DIVERGENCE)
-        return add_sparse(s, &pass->matrix[0], DK_CSR_PRODUCT, pass->source[0], pass->target);
-    if (pass->role == DK_ROLE_PROPAGATOR)
-        return add_propagator(s, pass);
-    add_kernel(s, *pass, NULL);
-    return DKDG_OK;
-}
-
-dkdg_status dk_stages_create(dk_scope *scope, const dk_job *job, dk_job *remainder, dk_stages **stages)
-{
-    enum { MOST_STAGES_IN_PASS = 3 };
-    const size_t passes = job->check.first_pass + job->check.pass_count;
-    dk_stages *s;
-    DK_NEW(scope, s, 1);
-    *s = (dk_stages){
-        .scope = scope, .job = job, .kernels = dk_kernels_in(job->single), .value_bytes = dk_value_bytes(job->single)};
-    s->noise = s->kernels->for_shape(&job->program.noise).noise;
-    DK_NEW(scope, s->list, MOST_STAGES_IN_PASS * passes);
-    DK_NEW(scope, s->passes, passes);
-    for (size_t k = 0; k < passes; k++) {
-        DK_TRY(add_pass(s, &job->program.passes[k]));
-        s->step_count = k < job->program.pass_count ? s->count : s->step_count;
-    }
-    *remainder = *job;
-    remainder->program.passes = s->passes;
-    remainder->program.pass_count = remainder->check.first_pass = s->pass_count;
-    remainder->check.pass_count = 0;
-    *stages = s;
-    return DKDG_OK;
-}
-
-static void *row_at(const dk_stages *s, const dk_launch *launch, size_t row)
-{
-    return (char *)launch->rows + row * launch->stride * s->value_bytes;
-}
-
-dkdg_status dk_stages_bind(dk_scope *scope, dk_stages *s, const dk_launch *launch)
-{
-    for (const stage *at = s->list; at < s->list + s->count; at++)
+    stages *s = (stages *)stepping;
+    const dk_noise *noise = &s->job->program.noise;
+    void *cursor;
+    l->work_stride = dk_round_up(dk_ceil_div(most, dk_ceil_div(most, s->width)), DK_CHUNK);
+    stepping->grain = stepping->least = l->work_stride;
+    snprintf(stepping->layout, sizeof stepping->layout, "%zu at once", l->work_stride);
+    l->slots = DK_MIN(workers_for(s, l, dk_ceil_div(noise->cells, dk_strip_cells(noise->shape))), (size_t)MOST_SLOTS);
+    l->work_rows = stepping->program.rows + l->slots * dk_scratch_rows(noise);
+    DK_TRY(dk_device_allocate(scope, l->work_rows * l->work_stride * dk_value_bytes(s->job->single), &l->work));
+    DK_TRY(dk_device_allocate(scope, sizeof *l->cursor, &cursor));
+    l->cursor = cursor;
+    for (const dk_stage *at = s->list.stages; at < s->list.stages + s->list.count; at++)
         if (at->first_use)
-            DK_TRY(dk_csr_prepare(scope, at->csr, row_at(s, launch, at->source), row_at(s, launch, at->target),
-                                  launch->stride));
+            DK_TRY(dk_csr_prepare(scope, at->csr, row_at(s, l, at->source), row_at(s, l, at->target), l->work_stride));
     return DKDG_OK;
 }
 
-dkdg_status dk_stages_run(dk_scope *scope, const dk_stages *s, const dk_launch *launch, size_t step, bool check)
+static dkdg_status queue_step(const stages *s, dk_launch l)
 {
-    dk_launch l = *launch;
-    l.first = step;
-    for (const stage *at = s->list + (check ? s->step_count : 0); at < s->list + (check ? s->count : s->step_count);
-         at++) {
+    dk_scope *scope = s->queue->scope;
+    for (const dk_stage *at = s->list.stages; at < s->list.stages + s->list.count; at++) {
         void *source = row_at(s, &l, at->source), *target = row_at(s, &l, at->target);
+        const dk_pass *pass = &s->list.program.passes[at->pass];
         l.index = at->pass;
         if (at->csr)
             DK_TRY(dk_csr_apply(scope, at->csr, source, target));
         else if (at->propagator)
-            DK_TRY(dk_propagator_apply(scope, at->propagator, source, target, l.stride));
-        else if (s->passes[at->pass].kind == DK_PASS_NOISE)
-            DK_TRY(dk_device_launch(scope, s->noise, l, l.stride, l.slots));
+            DK_TRY(dk_propagator_apply(scope, at->propagator, source, target, l.work_stride));
+        else if (pass->kind == DK_PASS_NOISE)
+            DK_TRY(dk_queue_launch(s->queue, s->kernels.noise, l, l.work_stride, l.slots));
         else
-            DK_TRY(dk_device_launch(scope, s->kernels->transfer, l, l.stride,
-                                    DK_MIN(s->passes[at->pass].count, (size_t)DK_MAX_GRID_Y)));
+            DK_TRY(dk_queue_launch(s->queue, s->kernels.transfer, l, l.work_stride, workers_for(s, &l, pass->count)));
     }
+    return dk_queue_launch(s->queue, dk_kernels_in(s->job->single)->next_step, l, 1, 1);
+}
+
+static void destroy_graph(void *graph)
+{
+    cudaGraphExecDestroy(graph);
+}
+
+static dkdg_status capture_step(dk_scope *scope, stages *s, const dk_launch *l)
+{
+    cudaGraph_t graph = NULL;
+    DK_CUDA(scope, cudaStreamBeginCapture(s->queue->stream, cudaStreamCaptureModeThreadLocal));
+    const dkdg_status queued = queue_step(s, *l);
+    const cudaError_t ended = cudaStreamEndCapture(s->queue->stream, &graph);
+    dkdg_status status = queued != DKDG_OK ? queued : dk_cuda_status(scope, ended, "cudaStreamEndCapture");
+    if (status == DKDG_OK)
+        status = dk_cuda_status(scope, cudaGraphInstantiate(&s->graph, graph, 0), "cudaGraphInstantiate");
+    if (graph)
+        cudaGraphDestroy(graph);
+    cudaGetLastError();
+    return status == DKDG_OK ? dk_scope_defer(scope, destroy_graph, s->graph) : status;
+}
+
+/* Not every release of the libraries can be captured. A fault that is more than that will show again at once. */
+static dkdg_status prepare(dk_scope *scope, dk_stepping *stepping, const dk_launch *l)
+{
+    stages *s = (stages *)stepping;
+    const dkdg_status status = capture_step(scope, s, l);
+    if (status != DKDG_ERROR_DEVICE)
+        return status;
+    s->graph = NULL;
+    dk_tell(scope, DKDG_NOTE, "the staged plan launches its passes one by one, which is slower, because %s",
+            dk_scope_error(scope));
+    return DKDG_OK;
+}
+
+static dkdg_status advance(const dk_stepping *stepping, const dk_launch *launch)
+{
+    const stages *s = (const stages *)stepping;
+    const dk_path_kernels *kernels = dk_kernels_in(s->job->single);
+    dk_launch l = *launch;
+    const size_t workers = workers_for(s, &l, l.program.dofs);
+    for (l.index = 0; l.index < l.paths; l.index += l.work_stride) {
+        DK_TRY(dk_queue_launch(s->queue, kernels->enter, l, l.work_stride, workers));
+        for (size_t step = l.first; step < l.last; step++)
+            if (s->graph)
+                DK_CUDA(s->queue->scope, cudaGraphLaunch(s->graph, s->queue->stream));
+            else
+                DK_TRY(queue_step(s, l));
+        DK_TRY(dk_queue_launch(s->queue, kernels->leave, l, l.work_stride, workers));
+    }
+    return DKDG_OK;
+}
+
+/* The first guess fills half the L2 cache, which leaves room for the operators. Where that is too few paths to repay
+ * reading those, or where sweeps wait on their levels, a wide sub-batch does better. Later layouts are wider still, or
+ * narrower. */
+static dkdg_status choose_width(stages *s, const dk_device *device)
+{
+    const dk_job *job = s->job;
+    enum { FEWEST_CACHED = 128, WIDE_VALUES = 1 << 27, WIDE_PATHS = 4096 };
+    const size_t rows = dk_staged_rows(&job->program);
+    size_t cache = 0;
+    bool sweeps = false;
+    DK_TRY(dk_device_attribute(s->queue->scope, cudaDevAttrL2CacheSize, job->device, &cache));
+    for (size_t k = 0; k < job->program.pass_count; k++)
+        sweeps = sweeps || job->program.passes[k].kind == DK_PASS_FORWARD;
+    const size_t cached = cache / 2 / (rows * dk_value_bytes(job->single));
+    const size_t wide = DK_MAX(DK_MIN(WIDE_VALUES / rows, (size_t)WIDE_PATHS), cached);
+    const bool stays = cached >= FEWEST_CACHED && !sweeps;
+    const size_t widths[LAYOUTS] = {stays ? cached : wide, stays ? 2 * cached : cached, 4 * wide};
+    const size_t busy = DK_MAX(s->threads / job->program.noise.cells, (size_t)FEWEST_CACHED);
+    const size_t most = DK_MIN(DK_MAX(busy, dk_timely_paths(job, device)), (size_t)WIDEST);
+    s->width = DK_MAX(DK_MIN(widths[job->layout], most) / DK_CHUNK, 1) * DK_CHUNK;
+    return DKDG_OK;
+}
+
+dkdg_status dk_stages_create(const dk_queue *queue, const dk_job *job, const dk_device *device, dk_stepping **stepping)
+{
+    stages *s;
+    DK_NEW(queue->scope, s, 1);
+    *s = (stages){.queue = queue,
+                  .job = job,
+                  .kernels = dk_kernels_in(job->single)->for_shape(&job->program.noise),
+                  .threads = (size_t)device->multiprocessors * THREADS_WANTED};
+    DK_TRY(choose_width(s, device));
+    DK_TRY(dk_stage_list_create(queue, job, s->width, &s->list));
+    s->stepping = (dk_stepping){.plan = DK_PLAN_STAGED,
+                                .layouts = LAYOUTS,
+                                .program = s->list.program,
+                                .reserve = reserve,
+                                .prepare = prepare,
+                                .advance = advance};
+    *stepping = &s->stepping;
     return DKDG_OK;
 }

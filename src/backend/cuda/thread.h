@@ -5,23 +5,33 @@
 
 #include <cuda_runtime.h>
 
-/* Defines a kernel whose threads past the launch's width do nothing. The body gets the launch and the thread. */
-#define DK_KERNEL(name, ...)                                                                                           \
-    __global__ void __launch_bounds__(DK_BLOCK_THREADS, 1) name(const dk_launch l)                                     \
+/* Defines a kernel whose threads outside the launch do nothing. The body gets the launch, x and y. Its registers are
+ * held to what lets a multiprocessor have so many threads. */
+#define DK_KERNEL(name, ...) DK_CROWDED_KERNEL(DK_BLOCK_X *DK_BLOCK_Y, name, __VA_ARGS__)
+#define DK_CROWDED_KERNEL(threads, name, ...)                                                                          \
+    __global__ void __launch_bounds__(DK_BLOCK_X *DK_BLOCK_Y, (threads) / (DK_BLOCK_X * DK_BLOCK_Y))                   \
+        name(const dk_launch l)                                                                                        \
     {                                                                                                                  \
-        const size_t x = (size_t)blockIdx.x * DK_BLOCK_THREADS + threadIdx.x;                                          \
-        if (x < l.width)                                                                                               \
-            __VA_ARGS__(l, x);                                                                                         \
+        const size_t x = (size_t)blockIdx.x * DK_BLOCK_X + threadIdx.x, y = blockIdx.y * DK_BLOCK_Y + threadIdx.y;     \
+        if (x < l.width && y < l.height)                                                                               \
+            __VA_ARGS__(l, x, y);                                                                                      \
     }
+
+#ifdef __CUDACC__
+DK_INLINE void *dk_shared_memory()
+{
+    extern __shared__ double dk_block_memory[];
+    return dk_block_memory;
+}
+#endif
 
 DK_INLINE size_t dk_tally_size(const dk_launch &l)
 {
     return (DK_TALLY_VALUES + l.program.observables + l.program.controls) * l.stride;
 }
 
-/* The paths of the chunk that this row of the grid has. */
-DK_INLINE size_t dk_chunk_paths(const dk_launch &l)
+DK_INLINE size_t dk_chunk_paths(const dk_launch &l, size_t chunk)
 {
-    const size_t left = l.paths - (size_t)blockIdx.y * DK_CHUNK;
+    const size_t left = l.paths - chunk * DK_CHUNK;
     return left < DK_CHUNK ? left : (size_t)DK_CHUNK;
 }

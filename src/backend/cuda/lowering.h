@@ -1,0 +1,26 @@
+/* Rewrites a program's passes for the device's kernels. Their results change only by rounding.
+ *
+ * Strips are padded; two products into the same rows become one; a product with a few long rows is split, so that many
+ * workers share it; and sweeps become levels. */
+#pragma once
+
+#include "base/scope.h"
+#include "kernels/program.h"
+
+typedef struct dk_lowered dk_lowered;
+
+/* It starts with these first three set. */
+typedef struct {
+    dk_scope *scope;
+    size_t spare_row; /* the first of dk_partial_sum_rows */
+    size_t workers;   /* that share a sweep */
+    dk_pass *passes;
+    size_t count;
+    dk_lowered *memory; /* a matrix that many passes use is rewritten once */
+    size_t remembered;
+} dk_lowering;
+
+/* The rows that the program's split products need. */
+size_t dk_partial_sum_rows(const dk_program *program);
+/* Adds what becomes of passes[*index], and moves the index past the one or two passes that this took. */
+dkdg_status dk_lower(dk_lowering *lowering, const dk_pass *passes, size_t count, size_t *index);
