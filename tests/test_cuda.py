@@ -79,6 +79,14 @@ PROBLEMS = {
         "compute__solver": "direct",
         "ensemble__paths": 33,
     },
+    "three strips to a cell, stiff": {
+        "domain": "{cells: 17, boundary: reflecting}",
+        "space__degree": 8,
+        "model__diffusivity": 10,
+        "time__steps": 2,
+        "compute__solver": "direct",
+        "ensemble__paths": 2,
+    },
     "a few paths to a block": {"domain__cells": 601, "time__steps": 2, "ensemble__paths": 33},
     "deviations in double": {
         "model__particles": 1e24,

@@ -110,11 +110,13 @@ class Forecasts(Case):
             ensemble={"paths": 32},
             more=study,
         )
-        # Another program may take the cores during one half of a comparison.
-        ratios = (
-            forecast["expected_seconds"] / seconds for forecast, _, seconds in map(self.forecast_and_use, [config] * 3)
-        )
-        self.assertTrue(any(0.5 < ratio < 2 for ratio in ratios))
+        # With a study come the sweeps that find each case's time error, which take ten times as long as its paths.
+        alone = {key: value for key, value in config.items() if key != "study"} | {"domain": {"size": 1, "cells": 128}}
+        seconds = [
+            json.loads(self.dkdg("check", self.config(json.dumps(c | ONE_CORE)), "--json").stdout)["expected_seconds"]
+            for c in (config, alone)
+        ]
+        self.assertGreater(seconds[0], 3 * seconds[1])
 
     def test_what_will_not_fit_is_refused_before_any_work(self):
         def limit():

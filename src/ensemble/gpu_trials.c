@@ -103,9 +103,12 @@ dkdg_status dk_check_steps(dk_scope *scope, const dk_scheme_sampler *scheme, dou
                            "a trial solve of two steps on the GPU, with the %s plan and the %s solver, differs from "
                            "the CPU's by %.2g "
                            "of the noise in paths %zu to %zu, so they cannot be trusted there; set compute.plan or "
-                           "compute.solver to another, and run dkdg selftest",
+                           "compute.solver to another, and run dkdg selftest%s",
                            dk_plan_names[gpu->plan], dk_solver_names[scheme->stepper.operators.implicit.kind],
-                           c.error / c.spread, first, first + DK_CHUNK - 1);
+                           c.error / c.spread, first, first + DK_CHUNK - 1,
+                           dk_has_mobility(scheme->stepper.problem->settings)
+                               ? ". A mobility that jumps just at the initial density would do this too"
+                               : "");
         DK_TRY(dk_poll(scope));
     }
     dk_scope_close(work);

@@ -24,6 +24,12 @@ typedef struct {
     double host_seconds, engine_seconds, check_seconds; /* of the last candidate */
 } chooser;
 
+/* Whether this is a failure that another candidate might not have. */
+static bool can_go_on(const chooser *c, dkdg_status status)
+{
+    return status != DKDG_OK && status != DKDG_INTERRUPTED && dk_scope_status(c->scope) == DKDG_OK;
+}
+
 static dkdg_status prepare_family(chooser *c, dk_plan family)
 {
     const double started = dk_now();
@@ -51,12 +57,12 @@ static dkdg_status open_candidate(chooser *c, candidate next)
     dkdg_status status = dk_scheme_open_engine(c->host, c->engine, c->scheme);
     if (status == DKDG_OK)
         status = dk_check_steps(c->engine, c->scheme, &c->check_seconds);
-    c->unusable = status != DKDG_OK && status != DKDG_INTERRUPTED && dk_scope_status(c->scope) == DKDG_OK;
+    c->unusable = can_go_on(c, status);
     c->engine_seconds = dk_now() - started;
     return status;
 }
 
-/* The next candidate will say so if there is too little memory for any. */
+/* Too little memory for one candidate is no fault. */
 static void pass_over(const chooser *c, dkdg_status status)
 {
     dk_tell(c->scope, status == DKDG_ERROR_MEMORY ? DKDG_NOTE : DKDG_WARNING, "plan: auto passed one over, because %s",
@@ -94,7 +100,7 @@ static dkdg_status time_family(chooser *c, race *r, candidate next, size_t layou
 {
     for (; next.layout < layouts && can_afford(c, r, next.family); next.layout++) {
         const dkdg_status status = open_candidate(c, next);
-        if (c->unusable) {
+        if (can_go_on(c, status)) {
             pass_over(c, status);
             continue;
         }

@@ -227,7 +227,8 @@ static long double long_dot(size_t n, const double *x, const long double *y)
 }
 
 /* With a = mass + U'a and c = mass - L'mass, the masses of x and b are a.(D^-1 y) and c.y. A rank-one change to each
- * D^-1 makes them equal. Strips that carry no mass would need a large change, and need none. */
+ * D^-1 makes them equal. Strips that carry no mass would need a large change, and need none. Dissection makes every
+ * strip of higher modes such a one, or nearly. */
 dkdg_status dk_factor_conserve(dk_scope *scope, dk_factor *factor, const double *mass, double negligible)
 {
     const dk_strips *lower = &factor->lower, *upper = &factor->upper;
@@ -250,7 +251,8 @@ dkdg_status dk_factor_conserve(dk_scope *scope, dk_factor *factor, const double 
         long double square = 0;
         for (size_t i = 0; i < h; i++)
             square += weights[i] * weights[i];
-        for (size_t j = 0; j < h; j++) {
+        const bool adjusted = !factor->order || dk_max_abs(h, mass + own) > 0;
+        for (size_t j = 0; j < h && adjusted; j++) {
             const long double defect =
                 c[own + j] - (factor->carry ? weights[j] : 0) - long_dot(h, diagonal + j * h, weights);
             const double bound = 1e3 * fmax(negligible, 1e-16);
