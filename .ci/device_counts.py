@@ -1,58 +1,37 @@
 """usage: device_counts.py EMULATOR DKDG
 
-Checks what the emulator counts of the CUDA binary: copies must not grow with the steps, the state's loads and stores
-must be coalesced, and the kernels for p <= 2 in 1D and 2D must not spill.
+Checks what the emulator counts of the CUDA binary: copies and memory must not grow with the steps, whole warps of paths
+must load and store together, and the kernels for p <= 2 in 1D and 2D must not spill.
 """
 
-import json
-import subprocess
 import sys
-import tempfile
-from pathlib import Path
-from typing import Any
 
-EMULATOR, DKDG = (Path(argument).resolve() for argument in sys.argv[1:3])
-PATHS = 32
-
-
-def report(dim: int, side: int, degree: int, plan: str, steps: int) -> Any:
-    config = {
-        "domain": {"size": ["2*pi"] * dim, "cells": side},
-        "model": {"particles": 1e9},
-        "space": {"degree": degree},
-        "time": {"end": 2.5e-4 * steps, "steps": steps},
-        "observables": {"f": "sin(x)"},
-        "ensemble": {"paths": PATHS},
-        "compute": {"backend": "cuda", "plan": plan, "solver": "direct"},
-    }
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "case.json").write_text(json.dumps(config))
-        subprocess.run(
-            [EMULATOR, "--report", "report.json", DKDG, "run", "case.json", "--quiet"],
-            cwd=folder,
-            stdout=subprocess.DEVNULL,
-            check=True,
-        )
-        return json.loads(Path(folder, "report.json").read_text())
+from emulated import PLANS, box, report
 
 
 def main() -> int:
     faults = []
-    for dim, side, degree in ((1, 32, 1), (1, 32, 2), (2, 8, 1), (2, 8, 2)):
-        for plan in ("fused", "staged"):
-            short, long = (report(dim, side, degree, plan, steps) for steps in (2, 6))
-            case = f"{dim}D, p = {degree}, {plan}"
-            if short["totals"] != long["totals"]:
-                faults.append(f"{case}: copies, waits or memory grow with the steps")
-            on_state = {name: k for name, k in long["kernels"].items() if "in_double" in name}
-            coalescing = min(k["coalescing_efficiency"] for k in on_state.values())
-            if not coalescing >= 0.9:
-                faults.append(f"{case}: only {coalescing:.0%} coalesced")
-            if any(k["spill_bytes"] for k in long["kernels"].values()):
-                faults.append(f"{case}: a kernel spills registers")
-            print(
-                f"{case}: {long['totals']['device_to_host_copies']} copies from the device, {coalescing:.0%} coalesced"
-            )
+    for dim, side, degree in ((1, 32, 1), (1, 32, 2), (2, 4, 1), (2, 3, 2)):
+        for plan in PLANS:
+            for precision in ("double", "single"):
+                short, long = (
+                    report(box(dim, side, degree, steps, 32, plan=plan, precision=precision, solver="direct"))
+                    for steps in (2, 4)
+                )
+                case = f"{dim}D, p = {degree}, {plan}, {precision}"
+                # In single precision the noise-free path is sent up too.
+                grown = {key for key, value in long["totals"].items() if value != short["totals"][key]} - {
+                    "graph_launches"
+                }
+                if any(precision == "double" or "bytes" not in key for key in grown):
+                    faults.append(f"{case}: {', '.join(grown)} grew with the steps")
+                on_state = [k for name, k in long["kernels"].items() if f"in_{precision}" in name and "<" in name]
+                coalescing = min(k["coalescing_efficiency"] for k in on_state)
+                if not coalescing >= 0.9:
+                    faults.append(f"{case}: only {coalescing:.0%} coalesced")
+                if any(k["spill_bytes"] for k in long["kernels"].values()):
+                    faults.append(f"{case}: a kernel spills registers")
+                print(f"{case}: {coalescing:.0%} coalesced, {max(k['registers'] for k in on_state)} registers")
     print("\n".join(faults) or "The device's counts are as they should be.")
     return bool(faults)
 

@@ -125,29 +125,9 @@ def estimators(program: Path) -> None:
     )
 
 
-def roofline(program: Path) -> None:
-    """Peak FP64 flop/s and bytes/s, from published tables of the cards."""
-    cards = {
-        "T4": (0.254e12, 320e9),
-        "RTX 4090": (1.29e12, 1008e9),
-        "A100 40 GB": (9.7e12, 1555e9),
-        "H100 SXM": (33.5e12, 3350e9),
-    }
-    rows = []
-    for case in CASES:
-        counts = dkdg(program, replace(case, paths=32), "bench")["counts_per_cell_step"]
-        for plan in ("fused", "staged"):
-            flops, moved = counts["flops"], 8 * counts[f"{plan}_values"]
-            bounds = [f"{min(peak / flops, bandwidth / moved):.1e}" for peak, bandwidth in cards.values()]
-            rows.append([case.name, plan, f"{flops:.0f}", f"{moved:.0f}", *bounds])
-    print_table(
-        "Roofline bounds in cell-steps per second: not measurements", ["case", "plan", "flops", "bytes", *cards], rows
-    )
-
-
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parts = ["numpy", "dolfinx", "phases", "features", "growth", "estimators", "roofline"]
+    parts = ["numpy", "dolfinx", "phases", "features", "growth", "estimators"]
     parser.add_argument("--dkdg", type=Path, default=Path(__file__).parent.parent / "build" / "dkdg")
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--only", choices=parts, nargs="+", default=parts)
@@ -170,8 +150,6 @@ def main() -> int:
         growth(program, arguments.repeats)
     if "estimators" in arguments.only:
         estimators(program)
-    if "roofline" in arguments.only:
-        roofline(program)
     return 0 if agreed else 1
 
 

@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -13,6 +14,18 @@ from pathlib import Path
 DKDG = Path(os.environ["DKDG"]).resolve()
 ROOT = Path(__file__).resolve().parent.parent
 MESHES = ROOT / "tests" / "meshes"
+MPI_PROGRAM = DKDG.with_name("dkdg-mpi")
+MPIRUN = shutil.which("mpirun")
+# Open MPI, kept to this machine. It does not free everything at exit, so sanitized builds do not look for leaks.
+MPI_ENV = {
+    "OMPI_ALLOW_RUN_AS_ROOT": 1,
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": 1,
+    "OMPI_MCA_btl": "self,vader",
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_oob_tcp_if_include": "lo",
+    "OMPI_MCA_plm_rsh_agent": "false",
+    "ASAN_OPTIONS": "detect_leaks=0",
+}
 SMALL = """
 domain: {cells: 8}
 model: {particles: 1e6, initial: 2 + sin(x)}

@@ -8,7 +8,7 @@ import time
 import unittest
 
 import numpy as np
-from driver import DKDG, MESHES, SMALL, Case, flags, skip_all, statistics
+from driver import DKDG, MESHES, MPI_ENV, MPI_PROGRAM, MPIRUN, SMALL, Case, flags, skip_all, statistics
 
 DEVICES = json.loads(subprocess.check_output([DKDG, "info", "--json"]))["cuda"]["devices"]
 NAME = DEVICES[0]["name"] if DEVICES else ""
@@ -284,6 +284,25 @@ class Backend(Case):
         if "stand-in" in NAME:
             work = self.counts(compute__plan="resident", time__steps=100, **settings)[3]
             self.assertLess(work, 1.2 * 100 * self.results("out")["cases"][0]["paths"])
+
+    @unittest.skipUnless("stand-in" in NAME and MPIRUN and MPI_PROGRAM.exists(), "needs the stand-in and MPI")
+    def test_shards_ranks_and_a_resume_keep_the_paths(self):
+        first = self.run_json(self.config(BASE), "first", ensemble__paths=1024)["cases"][0]["moments"]["f^2"]
+        for plan in PLANS:
+            settings = {"compute__backend": "cuda", "compute__plan": plan, "moments": "[f^2]"}
+            limited = {**settings, "ensemble__paths": 1e4, "ensemble__tolerance": first["stderr"] / 1.4}
+            whole = self.run_json(self.config(BASE), f"{plan}-whole", **limited)
+            for shard in (0, 1):
+                self.run_json(
+                    self.config(BASE), f"{plan}-{shard}", "--shard", f"{shard}/2", ensemble__paths=900, **settings
+                )
+            self.dkdg("merge", f"{plan}-0", f"{plan}-1", "--out", plan)
+            arguments = ["run", self.config(BASE), "--out", plan, "--resume", *flags(limited)]
+            self.dkdg(*arguments, program=(MPIRUN, "--oversubscribe", "-n", 3, MPI_PROGRAM), env=MPI_ENV, timeout=120)
+            paths = [np.load(self.folder / out / "case-0/samples.npy") for out in (plan, f"{plan}-whole")]
+            np.testing.assert_allclose(*paths, rtol=0, atol=1e-12, equal_nan=False)
+            if plan != "staged":
+                self.assertEqual(statistics(self.results(plan)), statistics(whole))
 
     @only_standin
     def test_the_time_loop_neither_copies_nor_allocates(self):

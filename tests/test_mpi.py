@@ -1,22 +1,9 @@
 import json
 import os
-import shutil
 import unittest
 
-from driver import DKDG, SMALL, Case, flags, skip_all, statistics
+from driver import MPI_ENV, MPI_PROGRAM, MPIRUN, SMALL, Case, flags, skip_all, statistics
 
-PROGRAM = DKDG.with_name("dkdg-mpi")
-MPIRUN = shutil.which("mpirun")
-# Open MPI, kept to this machine. It does not free everything at exit, so sanitized builds do not look for leaks.
-ENV = {
-    "OMPI_ALLOW_RUN_AS_ROOT": 1,
-    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": 1,
-    "OMPI_MCA_btl": "self,vader",
-    "OMPI_MCA_pml": "ob1",
-    "OMPI_MCA_oob_tcp_if_include": "lo",
-    "OMPI_MCA_plm_rsh_agent": "false",
-    "ASAN_OPTIONS": "detect_leaks=0",
-}
 STUDY = (
     SMALL
     + "output: {samples: true, fields: {times: [0.1], paths: 50, statistics: true}}\n"
@@ -26,9 +13,9 @@ STUDY = (
 
 class Ranks(Case):
     def mpirun(self, ranks, *arguments, status=0):
-        program = (MPIRUN, "--oversubscribe", "-n", ranks, PROGRAM)
+        program = (MPIRUN, "--oversubscribe", "-n", ranks, MPI_PROGRAM)
         return self.dkdg(
-            "run", self.config(STUDY), "--json", *arguments, program=program, env=ENV, status=status, timeout=120
+            "run", self.config(STUDY), "--json", *arguments, program=program, env=MPI_ENV, status=status, timeout=120
         )
 
     def test_ranks_give_one_process_bits_and_resume_with_another_count(self):
@@ -45,7 +32,7 @@ class Ranks(Case):
     def test_the_last_good_state_survives_the_end_of_the_job(self):
         config = self.config(SMALL + "output: {samples: true}")
         arguments = [config, "--out", "ranks", "--set", "ensemble.paths=1e9", "--set", "time.steps=20000"]
-        process = self.start(*arguments, program=(MPIRUN, "--oversubscribe", "-n", 2, PROGRAM), env=ENV)
+        process = self.start(*arguments, program=(MPIRUN, "--oversubscribe", "-n", 2, MPI_PROGRAM), env=MPI_ENV)
         self.wait_for("errors", "sampling")
         process.terminate()
         self.assertNotEqual(process.wait(), 0)
@@ -59,24 +46,24 @@ class Ranks(Case):
 
     def test_ranks_divide_the_cores_of_the_job(self):
         for cores in ([min(os.sched_getaffinity(0))], sorted(os.sched_getaffinity(0))[:4]):
-            program = (MPIRUN, "--oversubscribe", "--bind-to", "none", "-n", 2, PROGRAM)
+            program = (MPIRUN, "--oversubscribe", "--bind-to", "none", "-n", 2, MPI_PROGRAM)
             done = self.dkdg(
                 "run",
                 self.config(),
                 "--json",
                 program=program,
-                env=ENV,
+                env=MPI_ENV,
                 preexec_fn=lambda cores=cores: os.sched_setaffinity(0, cores),
             )
             self.assertLessEqual(json.loads(done.stdout)["cases"][0]["threads"], (len(cores) + 1) // 2)
 
     def test_one_failing_rank_ends_the_job_with_its_message(self):
-        done = self.mpirun(1, ":", "-n", 1, PROGRAM, "run", "absent.yaml", status=None)
+        done = self.mpirun(1, ":", "-n", 1, MPI_PROGRAM, "run", "absent.yaml", status=None)
         self.assertNotEqual(done.returncode, 0)
         self.assertIn("error on rank 1: cannot read absent.yaml", done.stderr)
 
 
 if __name__ == "__main__":
-    if not (MPIRUN and PROGRAM.exists()):
+    if not (MPIRUN and MPI_PROGRAM.exists()):
         skip_all("there is no MPI")
     unittest.main()

@@ -8,8 +8,9 @@
 
 #include <stdio.h>
 
-/* SpMM is unreliable on very wide blocks. A multiprocessor is given so many threads, where the pass has them. */
-enum { WIDEST = 1 << 16, MOST_SLOTS = 1024, THREADS_WANTED = 2048, LAYOUTS = 3 };
+/* SpMM is unreliable on very wide blocks. A launch gives each multiprocessor as many threads as it has registers for,
+ * and no more, so that there is no second, half-empty wave. */
+enum { WIDEST = 1 << 16, MOST_SLOTS = 1024, THREADS_WANTED = 768, LAYOUTS = 3 };
 
 typedef struct {
     dk_stepping stepping;
@@ -23,7 +24,7 @@ typedef struct {
 
 static size_t workers_for(const stages *s, const dk_launch *l, size_t count)
 {
-    const size_t most = DK_MIN(dk_ceil_div(s->threads, l->work_stride), (size_t)DK_MAX_HEIGHT_OF_LAUNCH);
+    const size_t most = DK_MIN(DK_MAX(s->threads / l->work_stride, 1), (size_t)DK_MAX_HEIGHT_OF_LAUNCH);
     return count ? dk_ceil_div(count, dk_ceil_div(count, most)) : 0;
 }
 
