@@ -1,6 +1,6 @@
 """usage: modelled_rates.py EMULATOR DKDG
 
-Prints the table of modelled GPU rates in docs/performance.md. It takes about ten minutes.
+Prints the table of modelled GPU rates in docs/performance.md. It takes about five minutes.
 """
 
 from concurrent.futures import ThreadPoolExecutor

@@ -111,8 +111,8 @@ static uint64_t round_end(const coordinator *c, uint64_t first)
 {
     if (c->sampling->tolerance == 0)
         return c->sampling->goal;
-    size_t least = 0;
-    for (int rank = 0; rank < c->ranks; rank++)
+    size_t least = c->ranges[0].least;
+    for (int rank = 1; rank < c->ranks; rank++)
         least += c->ranges[rank].least;
     return DK_MIN(c->sampling->goal, first + dk_round_up(test_at_or_after(first + 1) - first, least));
 }

@@ -118,7 +118,7 @@ static dkdg_status write_files(const bench *b, dk_folder *folder)
     dk_text json = {.scope = scope};
     dk_write_json(&json, b->json, true);
     DK_TRY(dk_folder_write(scope, folder, "bench.json", &json));
-    dk_plot plot = dk_plot_begin(scope, "bench", 900, 600);
+    dk_plot plot = dk_plot_begin(scope, "bench", 900, 700);
     dk_text_add(&plot.script, "set title 'Throughput'\nset logscale xy\nset format xy '%%g'\nset xlabel 'paths'\n"
                               "set ylabel 'cell-steps per second'\nset key below maxcolumns 1 Left reverse\nplot ");
     size_t block = 0;
@@ -128,10 +128,15 @@ static dkdg_status write_files(const bench *b, dk_folder *folder)
                     dk_get_number(row, "cell_steps_per_second"));
         if (!strcmp(variant, dk_get_string(row->next, "variant")))
             continue;
+        size_t k = 0;
+        while (strcmp(dk_variants[k].name, variant) != 0)
+            k++;
+        const bool single = dk_variants[k].precision == DK_SINGLE_PRECISION;
         dk_text_add(&plot.data, "\n\n");
         dk_text_add(&plot.script,
-                    "\\\n  'bench.dat' index %zu with linespoints pointtype 7 linewidth 2 linecolor '%s' title %s%s",
-                    block, dk_plot_colour(block),
+                    "\\\n  'bench.dat' index %zu with linespoints pointtype %d dashtype %d linewidth 2 linecolor '%s' "
+                    "title %s%s",
+                    block, single ? 6 : 7, single ? 2 : 1, dk_plot_colour(k / 2),
                     dk_plot_string(scope, dk_format(scope, "%s on %s", variant, dk_get_string(row, "device"))),
                     row->next ? ", " : "\n");
         block++;

@@ -10,7 +10,8 @@ typedef struct {
     int backend, plan, precision;
 } dk_variant;
 
-/* The first is the CPU in double, which the others are compared with. */
+/* The first is the CPU in double, which the others are compared with. Each in double is followed by the same in single.
+ */
 extern const dk_variant dk_variants[8];
 
 /* It points into itself, so it must stay where it is. */

@@ -127,10 +127,12 @@ cudaError_t cudaStreamEndCapture(cudaStream_t stream, cudaGraph_t *pGraph)
 {
     cudaGraph_t graph = stream->capture;
     stream->capture = NULL;
-    *pGraph = standin_fails() ? NULL : graph;
-    if (!*pGraph)
+    if (standin_fails()) {
         cudaGraphDestroy(graph);
-    return *pGraph ? cudaSuccess : cudaErrorUnknown;
+        return cudaErrorUnknown;
+    }
+    *pGraph = graph;
+    return cudaSuccess;
 }
 
 /* It takes the graph's nodes, which the back end has no more use for. */

@@ -189,8 +189,8 @@ static void sparse_product(const void *argument)
         for (int64_t path = 0; path < call->paths - (spoil == 3); path++) {
             const int64_t i = row * call->paths + path;
             double sum = 0;
-            EACH_ENTRY(a, row)
-            sum += get(a->values, e) * get(call->b, index_at(a, a->indices, e) * call->paths + path);
+            EACH_ENTRY (a, row)
+                sum += get(a->values, e) * get(call->b, index_at(a, a->indices, e) * call->paths + path);
             put(call->c, i, call->scale * sum + call->keep * get(call->c, i));
         }
 }
@@ -231,8 +231,7 @@ static void sparse_solve(const void *argument)
     for (int64_t k = 0; k < a->rows * call->paths; k++) {
         const int64_t i = lower ? k : a->rows * call->paths - 1 - k, row = i / call->paths;
         double sum = call->scale * get(call->b, i), diagonal = NAN;
-        EACH_ENTRY(a, row)
-        {
+        EACH_ENTRY (a, row) {
             const int64_t column = index_at(a, a->indices, e);
             if (column == row)
                 diagonal = get(a->values, e);
