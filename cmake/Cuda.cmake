@@ -100,7 +100,7 @@ endif()
 set(dkdg_cuda_folder ${PROJECT_SOURCE_DIR}/src/backend/cuda)
 set(dkdg_cuda_definitions DK_DEVICE DK_VECTOR_BYTES=0)
 file(GLOB dkdg_cuda_sources CONFIGURE_DEPENDS ${dkdg_cuda_folder}/*.c)
-add_library(dkdg_cuda_host OBJECT ${dkdg_cuda_sources} src/backend/place.c src/base/dense.c src/base/machine.c
+add_library(dkdg_cuda_host OBJECT ${dkdg_cuda_sources} src/backend/upload.c src/base/dense.c src/base/machine.c
                                   src/base/scope.c src/base/text.c)
 target_link_libraries(dkdg_cuda_host PUBLIC dkdg_internal Threads::Threads m)
 target_compile_definitions(dkdg_cuda_host PUBLIC ${dkdg_cuda_definitions})

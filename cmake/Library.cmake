@@ -21,7 +21,8 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
 endif()
 
 # Each folder uses only those before it.
-set(dkdg_folders base backend backend/cpu expr integrate config mesh sparse fem solve model reference ensemble diagnose store report study api)
+set(dkdg_folders base backend backend/cpu expr integrate mesh sparse fem solve config problem step sweeps reference ensemble
+                 diagnose store report run commands api)
 list(TRANSFORM dkdg_folders REPLACE ".+" "${PROJECT_SOURCE_DIR}/src/\\0/*.c" OUTPUT_VARIABLE dkdg_patterns)
 file(GLOB dkdg_sources CONFIGURE_DEPENDS ${dkdg_patterns})
 list(FILTER dkdg_sources EXCLUDE REGEX "_kernels\\.c$")

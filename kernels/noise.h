@@ -7,11 +7,11 @@
 #include "normals.h"
 #include "scratch.h"
 
-/* One step's view of the guide. */
+/* One step's view of the background. */
 typedef struct {
     uint32_t step;
     const real *mean, *weights;
-} dk_tick;
+} dk_step_data;
 
 /* The density at one point. Where the state is a deviation, `mean` points at what completes it. */
 DK_INLINE lane dk_density(int modes, const real *basis, const lane *u, size_t stride, real scale, const real *mean)
@@ -33,14 +33,14 @@ DK_INLINE void dk_block_add(int entries, const real *weight, lane density, bool 
 }
 
 /* Y += weights . Z, over flux rows [first, last) */
-DK_OUTLINE void dk_add_controls(const dk_program *program, const dk_tile *tile, const dk_tick *tick, const lane *z,
+DK_OUTLINE void dk_add_controls(const dk_program *program, const dk_tile *tile, const dk_step_data *now, const lane *z,
                                 size_t first, size_t last)
 {
     DK_ROLLED
     for (size_t m = 0; m < program->controls; m++) {
-        if (tick->step >= program->last_step[m])
+        if (now->step >= program->last_step[m])
             continue;
-        const real *weights = tick->weights + m * program->flux_rows;
+        const real *weights = now->weights + m * program->flux_rows;
         lane sum[DK_LANES];
         for (int t = 0; t < DK_LANES; t++)
             sum[t] = lane_splat(0);
@@ -146,16 +146,16 @@ DK_INLINE void dk_colour_cells(dk_shape shape, bool fixed, bool tabulated, dk_no
 }
 
 DK_INLINE void dk_noise_pass(dk_shape shape, bool fixed, const dk_program *program, const dk_pass *pass,
-                             const dk_tile *tile, const dk_tick *tick, dk_lowest *lowest)
+                             const dk_tile *tile, const dk_step_data *now, dk_lowest *lowest)
 {
-    const dk_counter counter = {program->seed, tile->first_path, tick->step, program->stream};
+    const dk_counter counter = {program->seed, tile->first_path, now->step, program->stream};
     dk_generator generator;
     dk_generator_start(&generator, counter);
     dk_noise_work work;
     work.noise = &program->noise;
     work.tile = tile;
     work.state = dk_row(tile, pass->source[0]);
-    work.mean = DK_SINGLE || tick->mean ? tick->mean + pass->mean : NULL;
+    work.mean = DK_SINGLE || now->mean ? now->mean + pass->mean : NULL;
     work.flux = dk_row(tile, pass->target);
     work.lowest = lowest;
 
@@ -166,7 +166,7 @@ DK_INLINE void dk_noise_pass(dk_shape shape, bool fixed, const dk_program *progr
         const dk_index end = cells - begin < strip ? cells : begin + strip;
         dk_draw(&generator, tile, work.flux, begin * fluxes / 4, (end * fluxes + 3) / 4);
         if (program->controls)
-            dk_add_controls(program, tile, tick, work.flux, begin * fluxes, end * fluxes);
+            dk_add_controls(program, tile, now, work.flux, begin * fluxes, end * fluxes);
         if (program->noise.mobility_length && (!fixed || DK_FIXED_SHAPES_HAVE_MOBILITY)) {
             dk_tabulate_mobility(shape, &work, begin, end);
             dk_colour_cells(shape, fixed, true, &work, begin, end);

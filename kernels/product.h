@@ -31,7 +31,7 @@ DK_INLINE void dk_add_bilinear_strip(int height, dk_sums sum, const dk_term *ter
     }
 }
 
-/* `mean` is the step's row of the guide. */
+/* `mean` is the step's row of the background. */
 DK_INLINE void dk_product(int height, const dk_pass *pass, const dk_tile *tile, const real *mean)
 {
     const dk_index stride = dk_stride(tile), count = (dk_index)pass->count;

@@ -55,7 +55,7 @@ typedef struct {
     size_t count; /* of cells, strips, facet points or levels */
     size_t target, addend[DK_MAX_ADDENDS], source[2];
     size_t coefficients; /* for a matrix with factors */
-    size_t mean;         /* where a nonlinear pass finds the noise-free path's values, in a step's row of the guide */
+    size_t mean; /* where a nonlinear pass finds the noise-free path's values, in a step's row of the background */
     double weight[DK_MAX_ADDENDS], gain;
     float single_weight[DK_MAX_ADDENDS], single_gain; /* set once placed: a consumer GPU is slow to convert doubles */
     dk_strips matrix[2];
@@ -115,7 +115,7 @@ typedef struct {
     size_t first, count;
     const void *mean;    /* [step][mean_width], where the state is the deviation from it */
     const void *weights; /* [step][control][flux row], for the control variate */
-} dk_guide;
+} dk_background;
 
 /* Per-path sums, [row][path] in double: these rows, then each observable's value, then each control's. */
 enum { DK_TALLY_LOWEST, DK_TALLY_MASS, DK_TALLY_NEGATIVE_MASS, DK_TALLY_VALUES };

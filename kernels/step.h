@@ -6,14 +6,15 @@
 #include "sweep.h"
 #include "upwind.h"
 
-DK_INLINE dk_tick dk_tick_at(const dk_program *program, const dk_guide *guide, size_t step)
+DK_INLINE dk_step_data dk_step_data_at(const dk_program *program, const dk_background *background, size_t step)
 {
-    dk_tick tick = {(uint32_t)step, NULL, NULL};
+    dk_step_data now = {(uint32_t)step, NULL, NULL};
     if (DK_SINGLE || program->deviation)
-        tick.mean = (const real *)guide->mean + (step - guide->first) * program->mean_width;
+        now.mean = (const real *)background->mean + (step - background->first) * program->mean_width;
     if (program->controls)
-        tick.weights = (const real *)guide->weights + (step - guide->first) * program->controls * program->flux_rows;
-    return tick;
+        now.weights =
+            (const real *)background->weights + (step - background->first) * program->controls * program->flux_rows;
+    return now;
 }
 
 /* A product or an upwind pass: those whose workers need not wait for each other. */
@@ -35,20 +36,20 @@ DK_INLINE void dk_transfer_pass(int known_height, const dk_pass *pass, const dk_
 }
 
 /* Steps [first, last). A fixed shape comes with its height, and a general one with 0. */
-DK_INLINE void dk_advance(dk_shape shape, int height, const dk_program *program, const dk_guide *guide,
+DK_INLINE void dk_advance(dk_shape shape, int height, const dk_program *program, const dk_background *background,
                           const dk_tile *tile, dk_index first, dk_index last)
 {
     dk_lowest lowest = dk_lowest_start();
     DK_ROLLED
     for (dk_index step = first; step < last; step++) {
-        const dk_tick tick = dk_tick_at(program, guide, step);
+        const dk_step_data now = dk_step_data_at(program, background, step);
         DK_ROLLED
         for (dk_index k = 0; k < (dk_index)program->pass_count; k++) {
             const dk_pass *pass = &program->passes[k];
             if (pass->kind == DK_PASS_NOISE)
-                dk_noise_pass(shape, height != 0, program, pass, tile, &tick, &lowest);
+                dk_noise_pass(shape, height != 0, program, pass, tile, &now, &lowest);
             else
-                dk_transfer_pass(height, pass, tile, tick.mean);
+                dk_transfer_pass(height, pass, tile, now.mean);
             dk_await_workers();
         }
     }

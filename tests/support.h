@@ -2,7 +2,7 @@
 #pragma once
 
 #include "config/study.h"
-#include "model/stepper.h"
+#include "step/stepper.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

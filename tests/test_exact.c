@@ -1,6 +1,6 @@
 #include "support.h"
 
-#include "model/exact.h"
+#include "sweeps/exact.h"
 
 #define EXACT "ensemble: {estimator: exact}"
 #define WAVY "model: {particles: 5e5, initial: " PAPER_DENSITY "}"

@@ -4,8 +4,8 @@
 #include "base/dense.h"
 #include "fem/assemble.h"
 #include "kernels/scratch.h"
-#include "model/noise_free.h"
-#include "model/walk.h"
+#include "sweeps/adjoint.h"
+#include "sweeps/noise_free.h"
 
 #include <string.h>
 
@@ -25,7 +25,7 @@ static void take_step(const dk_program *program, const double *u, dk_cpu_tile *t
 {
     const dk_cpu_kernels *kernels = dk_vector_unit_chosen()->precision[0];
     kernels->start(program, &(dk_probes){.initial = u}, tile);
-    kernels->advance(program, &(dk_guide){0}, tile, 0, 1);
+    kernels->advance(program, &(dk_background){0}, tile, 0, 1);
 }
 
 static void copy_path(const dk_cpu_tile *tile, size_t path, size_t first, size_t count, double *out)
@@ -218,7 +218,7 @@ TEST(walking_back_transposes_walking_forwards)
                        "model: {initial: 2 + sin(x + 1) + 0.5*cos(y - 2) + 0.4*sin(x + y + 2), potential: sin(y), "
                        "interaction: -cos(x) - cos(x + y)}}",
                        variants[k]);
-        const dk_walker walker = dk_walker_of(stepper_of(scope, problem));
+        const dk_host_step walker = dk_host_step_of(stepper_of(scope, problem));
         const size_t n = problem->space.dofs, rows = walker.program->rows;
         double *mean = new_vector(scope, walker.program->mean_width), *adjoint = new_vector(scope, rows),
                *v = new_vector(scope, n), change = 0;
@@ -229,11 +229,11 @@ TEST(walking_back_transposes_walking_forwards)
         for (int sign = -1; sign <= 1; sign++) {
             double *state = memcpy(new_vector(scope, rows), problem->initial, n * sizeof *state);
             dk_axpy(n, sign * 1e-7, v, state);
-            dk_walk_forwards(&walker, state, sign ? NULL : mean);
+            dk_step_forwards(&walker, state, sign ? NULL : mean);
             change += sign * dk_dot(n, adjoint, state) / 2e-7;
         }
-        dk_walk_back_to_noise(&walker, adjoint, mean);
-        dk_walk_back_from_noise(&walker, adjoint, mean);
+        dk_adjoint_to_noise(&walker, adjoint, mean);
+        dk_adjoint_from_noise(&walker, adjoint, mean);
         assert_near(dk_dot(n, adjoint, v), change, 1e-7);
     }
 }

@@ -1,6 +1,8 @@
 #include "api/handles.h"
 
-#include "study/tools.h"
+#include "commands/commands.h"
+#include "run/merge.h"
+#include "run/study.h"
 
 typedef enum { RUN, CHECK, BENCH, MERGE, INFO, SELFTEST } command;
 

@@ -1,7 +1,7 @@
 /* The public handles, and the frame around every public call. */
 #pragma once
 
-#include "study/run.h"
+#include "run/study.h"
 
 #include <locale.h>
 

@@ -27,7 +27,7 @@ typedef struct {
 
     /* Requests */
     uint64_t paths; /* to be run in all, so that no batch is needlessly large */
-    size_t steps, guide_steps, threads;
+    size_t steps, background_steps, threads;
     int device;
     dk_plan plan;  /* auto leaves the choice between resident and fused to the back end */
     size_t layout; /* one of the engine's `layouts`; 0 is the back end's own guess at the fastest */
@@ -37,8 +37,8 @@ typedef struct {
 typedef struct {
     void *state;
     size_t capacity, least; /* paths in a batch, in whole chunks: at most, and the fewest that keep the hardware busy */
-    size_t guide_steps;     /* in one guide, at most */
-    size_t slice_steps;     /* a guess at how many steps of a full batch take a moment */
+    size_t background_steps; /* in one background, at most */
+    size_t slice_steps;      /* a guess at how many steps of a full batch take a moment */
     size_t threads, bytes;
     dk_plan plan;   /* auto on the CPU */
     size_t layouts; /* the ways in which it could divide this job among the hardware */
@@ -65,8 +65,8 @@ typedef struct {
     size_t paths, observable;
 } dk_reading;
 
-/* A batch is: start; any of load_guide, advance, keep_up, observe and capture; finish; then merge and read, for one
- * part of it after another. A device only queues its work. It waits in load_guide, keep_up and the reads. */
+/* A batch is: start; any of load_background, advance, keep_up, observe and capture; finish; then merge and read, for
+ * one part of it after another. A device only queues its work. It waits in load_background, keep_up and the reads. */
 typedef struct {
     int interface;
     const char *version, *name;
@@ -76,8 +76,8 @@ typedef struct {
     dkdg_status (*open)(dk_scope *scope, const dk_job *job, dk_engine *engine);
     /* The first path begins a chunk. */
     dkdg_status (*start)(void *state, uint64_t first_path, size_t paths);
-    /* The guide's arrays are double, and stay unchanged until the next call. */
-    dkdg_status (*load_guide)(void *state, const dk_guide *guide);
+    /* The background's arrays are double, and stay unchanged until the next call. */
+    dkdg_status (*load_background)(void *state, const dk_background *background);
     dkdg_status (*advance)(void *state, size_t first_step, size_t last_step);
     /* Waits for the work that was queued before the last call of this. */
     dkdg_status (*keep_up)(void *state);

@@ -11,7 +11,6 @@
 const char *const dk_estimator_names[] = {"monte-carlo", "control-variate", "exact", "particles", NULL};
 const char *const dk_precision_names[] = {"double", "single", NULL};
 const char *const dk_plan_names[] = {"auto", "fused", "staged", "resident", NULL};
-const char *const dk_solver_names[] = {"auto", "direct", "dense", "chebyshev", NULL};
 
 #define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
 #define MAX_PATHS 5e11

@@ -4,10 +4,11 @@
 #include "config/document.h"
 #include "expr/expr.h"
 #include "kernels/program.h"
+#include "mesh/domain.h"
+#include "solve/kinds.h"
 
 enum { DK_MAX_DEGREE = 8, DK_MAX_DEGREE_3D = 5, DK_MAX_OBSERVABLES = 250, DK_MAX_MOMENTS = 1000 };
 
-enum dk_domain_shape { DK_BOX, DK_DISK, DK_FILE };
 enum dk_method { DK_DG, DK_CG, DK_PENALTY_FREE };
 enum dk_data { DK_PROJECT, DK_INTERPOLATE };
 enum dk_scheme { DK_EULER, DK_MIDPOINT };
@@ -15,19 +16,8 @@ enum dk_reference { DK_REFERENCE_AUTO, DK_REFERENCE_NONE, DK_REFERENCE_PARTICLES
 enum dk_estimator { DK_MONTE_CARLO, DK_CONTROL_VARIATE, DK_EXACT, DK_PARTICLES };
 enum dk_backend_choice { DK_BACKEND_AUTO, DK_BACKEND_CPU, DK_BACKEND_CUDA };
 enum dk_precision { DK_DOUBLE_PRECISION, DK_SINGLE_PRECISION };
-enum dk_solver_kind { DK_SOLVER_AUTO, DK_SOLVER_DIRECT, DK_SOLVER_DENSE, DK_SOLVER_CHEBYSHEV };
 
-extern const char *const dk_estimator_names[], *const dk_precision_names[], *const dk_plan_names[],
-                                                                                *const dk_solver_names[];
-
-typedef struct {
-    int shape; /* dk_domain_shape */
-    int dim;   /* 0 for a file, which has yet to say */
-    double size[3], origin[3], radius;
-    size_t cells[3], refine;
-    bool periodic[3];
-    const char *file;
-} dk_domain;
+extern const char *const dk_estimator_names[], *const dk_precision_names[], *const dk_plan_names[];
 
 typedef struct {
     const char *name;

@@ -1,7 +1,7 @@
 /* Warnings that follow from where the noise-free density goes. `prefix` names the case. */
 #pragma once
 
-#include "model/noise_free.h"
+#include "sweeps/noise_free.h"
 
 /* Of a potential that jumps, or that the mesh does not resolve, where there are particles to feel it. Without a path,
  * only of jumps, anywhere. Returns whether it warned. */

@@ -2,7 +2,7 @@
 
 #include "base/machine.h"
 #include "ensemble/batch.h"
-#include "model/exact.h"
+#include "sweeps/exact.h"
 
 #include <float.h>
 

@@ -1,7 +1,7 @@
 #include "diagnose/scarcity.h"
 
 #include "base/dense.h"
-#include "model/guide.h"
+#include "sweeps/history.h"
 
 /* Zero is then six standard deviations below the density. */
 #define PLENTY_PER_UNKNOWN 36

@@ -5,7 +5,7 @@
  * felt. */
 #pragma once
 
-#include "model/noise_free.h"
+#include "sweeps/noise_free.h"
 
 /* The shares by which it raises the variance of the observable that it affects most. They are estimates. */
 typedef struct {

@@ -1,7 +1,7 @@
 #include "diagnose/time_error.h"
 
 #include "config/monomial.h"
-#include "model/exact.h"
+#include "sweeps/exact.h"
 
 #include <string.h>
 

@@ -4,7 +4,7 @@
  * as the step itself. */
 #pragma once
 
-#include "model/problem.h"
+#include "problem/problem.h"
 
 /* `own` is the exact moments at the config's step, or NULL if they are not known yet. Both arrays are [moment]. */
 dkdg_status dk_time_errors(dk_scope *scope, const dk_problem *problem, const double *own, double *errors);

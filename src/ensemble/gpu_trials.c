@@ -1,7 +1,7 @@
 #include "ensemble/gpu_trials.h"
 
 #include "backend/cpu/cpu.h"
-#include "backend/place.h"
+#include "backend/upload.h"
 #include "base/dense.h"
 #include "base/machine.h"
 #include "sparse/strips.h"
@@ -60,12 +60,12 @@ static double allowance(const dk_scheme_sampler *scheme, comparison c)
 static dkdg_status open_cpu(dk_scope *scope, const dk_scheme_sampler *scheme, dk_engine *engine)
 {
     dk_job job = scheme->job;
-    dk_guide guide = scheme->guide;
+    dk_background background = scheme->background;
     job.paths = DK_CHUNK;
     job.field_times = job.statistics.field_values = 0;
-    job.guide_steps = guide.count = DK_MIN(guide.count, 1);
+    job.background_steps = background.count = DK_MIN(background.count, 1);
     DK_TRY(dk_cpu_backend.open(scope, &job, engine));
-    return dk_cpu_backend.load_guide(engine->state, &guide);
+    return dk_cpu_backend.load_background(engine->state, &background);
 }
 
 /* The first and the last, and as many between as the CPU can do in a moment. */
@@ -120,7 +120,7 @@ dkdg_status dk_time_steps(dk_scope *scope, const dk_scheme_sampler *scheme, doub
 {
     const double enough = 0.02;
     const dk_engine *engine = &scheme->engine;
-    const size_t most = scheme->history ? scheme->guide.count : scheme->job.steps;
+    const size_t most = scheme->history ? scheme->background.count : scheme->job.steps;
     const double paths = (double)DK_MIN((uint64_t)engine->capacity, scheme->job.paths);
     *seconds = INFINITY;
     for (size_t steps = 1, tries = 0; tries < 2;) {

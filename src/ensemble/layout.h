@@ -1,7 +1,7 @@
 /* Which sums an ensemble keeps, and the estimates that follow from them. */
 #pragma once
 
-#include "model/indices.h"
+#include "sweeps/indices.h"
 
 typedef struct {
     double value, error; /* a standard error; NaN with one path */

@@ -37,7 +37,8 @@ static bool caller_keeps_going(void *state, double fraction)
 {
     particle_engine *e = state;
     const double under_way = fraction * (double)DK_MIN(e->sampler->threads, e->paths);
-    if (dk_meter_tick(e->meter, fmin(((double)atomic_load(&e->finished) + under_way) / (double)e->paths, 1)) != DKDG_OK)
+    if (dk_meter_report(e->meter, fmin(((double)atomic_load(&e->finished) + under_way) / (double)e->paths, 1)) !=
+        DKDG_OK)
         atomic_store(&e->stopped, true);
     return helper_keeps_going(state, fraction);
 }

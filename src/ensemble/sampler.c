@@ -2,7 +2,7 @@
 
 #include "base/machine.h"
 
-dkdg_status dk_meter_tick(const dk_meter *meter, double batch_fraction)
+dkdg_status dk_meter_report(const dk_meter *meter, double batch_fraction)
 {
     const double done = meter->done + batch_fraction * meter->batch, left = meter->total - meter->earlier - done;
     return dk_progress(meter->scope, 1 - left / meter->total,

@@ -3,7 +3,7 @@
 
 #include "backend/backend.h"
 #include "ensemble/layout.h"
-#include "model/problem.h"
+#include "problem/problem.h"
 
 /* Turns a batch's progress into the run's, and passes on the user's wish to stop. */
 typedef struct {
@@ -12,7 +12,7 @@ typedef struct {
     double earlier, done, batch, total; /* paths: from earlier sittings, from this one, under way, and wanted */
 } dk_meter;
 
-dkdg_status dk_meter_tick(const dk_meter *meter, double batch_fraction);
+dkdg_status dk_meter_report(const dk_meter *meter, double batch_fraction);
 
 typedef struct {
     const dk_problem *problem;

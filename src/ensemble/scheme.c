@@ -63,7 +63,7 @@ static dkdg_status fill_job(dk_scope *scope, dk_scheme_sampler *scheme, uint32_t
     job->snapshot_paths = sampler->snapshot_paths;
 
     job->threads = problem->threads;
-    job->guide_steps = deviation || job->program.controls ? dk_history_window(stepper, job->program.controls) : 0;
+    job->background_steps = deviation || job->program.controls ? dk_history_window(stepper, job->program.controls) : 0;
     return make_probes(scope, scheme, &job->probes);
 }
 
@@ -142,12 +142,12 @@ dkdg_status dk_scheme_prepare(dk_scope *scope, const dk_problem *problem, const 
     return fill_job(scope, scheme, request->stream, deviation);
 }
 
-dkdg_status dk_scheme_follow_guide(dk_scheme_sampler *scheme, size_t step)
+dkdg_status dk_scheme_follow_background(dk_scheme_sampler *scheme, size_t step)
 {
-    if (step >= scheme->guide.first && step < scheme->guide.first + scheme->guide.count)
+    if (step >= scheme->background.first && step < scheme->background.first + scheme->background.count)
         return DKDG_OK;
-    DK_TRY(dk_history_guide(scheme->history, step, &scheme->guide));
-    return scheme->backend->load_guide(scheme->engine.state, &scheme->guide);
+    DK_TRY(dk_history_background(scheme->history, step, &scheme->background));
+    return scheme->backend->load_background(scheme->engine.state, &scheme->background);
 }
 
 /* Its windows are as long as the engine has room for. */
@@ -156,8 +156,8 @@ static dkdg_status open_history(dk_scope *scope, dk_scheme_sampler *scheme)
     const size_t controls = scheme->job.program.controls;
     double *covariance;
     DK_NEW(scope, covariance, controls * controls);
-    scheme->job.guide_steps = scheme->engine.guide_steps;
-    DK_TRY(dk_history_create(scope, &scheme->stepper, controls, scheme->job.guide_steps, covariance, NULL,
+    scheme->job.background_steps = scheme->engine.background_steps;
+    DK_TRY(dk_history_create(scope, &scheme->stepper, controls, scheme->job.background_steps, covariance, NULL,
                              &scheme->history));
     return controls ? dk_layout_set_covariance(scope, &scheme->sampler.layout, covariance) : DKDG_OK;
 }
@@ -165,13 +165,13 @@ static dkdg_status open_history(dk_scope *scope, dk_scheme_sampler *scheme)
 dkdg_status dk_scheme_open_engine(dk_scope *scope, dk_scope *engine_scope, dk_scheme_sampler *scheme)
 {
     DK_TRY(scheme->backend->open(engine_scope, &scheme->job, &scheme->engine));
-    if (!scheme->job.guide_steps)
+    if (!scheme->job.background_steps)
         return DKDG_OK;
     const double started = dk_now();
-    if (!scheme->history || scheme->engine.guide_steps < scheme->job.guide_steps)
+    if (!scheme->history || scheme->engine.background_steps < scheme->job.background_steps)
         DK_TRY(open_history(scope, scheme));
-    scheme->guide = (dk_guide){.count = 0};
-    DK_TRY(dk_scheme_follow_guide(scheme, 0));
+    scheme->background = (dk_background){.count = 0};
+    DK_TRY(dk_scheme_follow_background(scheme, 0));
     scheme->noise_free_seconds += dk_now() - started;
     return DKDG_OK;
 }

@@ -3,8 +3,8 @@
 
 #include "backend/module.h"
 #include "ensemble/sampler.h"
-#include "model/guide.h"
-#include "model/noise_free.h"
+#include "sweeps/history.h"
+#include "sweeps/noise_free.h"
 
 /* It points into itself, so it must stay where it is. */
 typedef struct {
@@ -14,8 +14,8 @@ typedef struct {
     dk_job job;
     const dk_backend *backend;
     dk_engine engine;
-    dk_history *history; /* NULL if the kernels need no guide */
-    dk_guide guide;      /* the one that the back end has */
+    dk_history *history;      /* NULL if the kernels need no background */
+    dk_background background; /* the one that the back end has */
     double noise_free_seconds;
     double slice; /* the paths times steps that the back end is given at once */
 } dk_scheme_sampler;
@@ -32,11 +32,11 @@ typedef struct {
 /* All but the engine, with the solver that suits this back end and plan. */
 dkdg_status dk_scheme_prepare(dk_scope *scope, const dk_problem *problem, const dk_scheme_request *request,
                               const dk_backend *backend, dk_plan plan, dk_scheme_sampler *scheme);
-/* Opens the engine in `engine_scope`, with the guide's first window. If that scope is closed, this may be called again.
- * `scope` is the one that the scheme was prepared in. */
+/* Opens the engine in `engine_scope`, with the background's first window. If that scope is closed, this may be called
+ * again. `scope` is the one that the scheme was prepared in. */
 dkdg_status dk_scheme_open_engine(dk_scope *scope, dk_scope *engine_scope, dk_scheme_sampler *scheme);
-/* Gives the engine the window of the guide that holds this step, if it has another. */
-dkdg_status dk_scheme_follow_guide(dk_scheme_sampler *scheme, size_t step);
+/* Gives the engine the window of the background that holds this step, if it has another. */
+dkdg_status dk_scheme_follow_background(dk_scheme_sampler *scheme, size_t step);
 
 /* About the relative error that a fluctuation gets from the rounding of whole states in double. */
 double dk_whole_state_rounding(const dk_stepper *stepper);

@@ -108,14 +108,14 @@ static dkdg_status run(void *state, uint64_t first_path, size_t paths, const dk_
         const size_t event = dk_next_event(settings, step), slice = (size_t)fmax(scheme->slice / width, 1);
         end = step + dk_ceil_div(event - step, dk_ceil_div(event - step, slice));
         if (scheme->history) {
-            DK_TRY(dk_scheme_follow_guide(scheme, step));
-            end = DK_MIN(end, scheme->guide.first + scheme->guide.count);
+            DK_TRY(dk_scheme_follow_background(scheme, step));
+            end = DK_MIN(end, scheme->background.first + scheme->background.count);
         }
         DK_TRY(scheme->backend->advance(scheme->engine.state, step, end));
         DK_TRY(take_events(scheme, end, &field));
         if (scheme->sampler.plan)
             DK_TRY(keep_up(scheme, &queued, (double)(end - step) * width));
-        DK_TRY(dk_meter_tick(meter, (double)(scheme->sampler.plan ? step : end) / (double)settings->time.steps));
+        DK_TRY(dk_meter_report(meter, (double)(scheme->sampler.plan ? step : end) / (double)settings->time.steps));
     }
     return scheme->backend->finish(scheme->engine.state);
 }
@@ -142,7 +142,7 @@ dkdg_status dk_scheme_sampler_open(dk_scope *scope, const dk_problem *problem, c
     sampler->capacity = scheme->engine.capacity;
     sampler->least = scheme->engine.least;
     /* A history in several windows is recomputed for each batch, which only long batches repay. */
-    if (scheme->history && scheme->engine.guide_steps < settings->time.steps)
+    if (scheme->history && scheme->engine.background_steps < settings->time.steps)
         sampler->batch_seconds = fmin(fmax(settings->output.checkpoint_seconds / 2, sampler->batch_seconds), 30);
     sampler->backend = scheme->backend->name;
     sampler->device = scheme->engine.device;

@@ -1,6 +1,7 @@
 /* The scheme's operators. Walls have no facets, and leaving them out of every form is what makes them reflect. */
 #pragma once
 
+#include "expr/expr.h"
 #include "fem/space.h"
 #include "sparse/matrix.h"
 

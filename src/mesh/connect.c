@@ -1,4 +1,4 @@
-#include "mesh/soup.h"
+#include "mesh/raw_mesh.h"
 
 #include "base/keys.h"
 #include "mesh/contact.h"
@@ -45,16 +45,16 @@ static int compare_sides(const void *a, const void *b)
     return by_nodes ? by_nodes : (x->cell > y->cell) - (x->cell < y->cell);
 }
 
-static dkdg_status copy_cells(dk_scope *scope, const dk_soup *soup, dk_mesh *mesh)
+static dkdg_status copy_cells(dk_scope *scope, const dk_raw_mesh *raw, dk_mesh *mesh)
 {
-    const int dim = soup->dim;
-    DK_NEW(scope, mesh->vertices, soup->cells * (size_t)(dim + 1));
-    mesh->lower = mesh->upper = soup->nodes[soup->simplices[0].node[0]];
+    const int dim = raw->dim;
+    DK_NEW(scope, mesh->vertices, raw->cells * (size_t)(dim + 1));
+    mesh->lower = mesh->upper = raw->nodes[raw->simplices[0].node[0]];
     long double volume = 0;
-    for (size_t cell = 0; cell < soup->cells; cell++) {
+    for (size_t cell = 0; cell < raw->cells; cell++) {
         dk_point *vertices = mesh->vertices + cell * (size_t)(dim + 1);
         for (int k = 0; k <= dim; k++) {
-            vertices[k] = soup->nodes[soup->simplices[cell].node[k]];
+            vertices[k] = raw->nodes[raw->simplices[cell].node[k]];
             for (int axis = 0; axis < dim; axis++) {
                 mesh->lower.x[axis] = fmin(mesh->lower.x[axis], vertices[k].x[axis]);
                 mesh->upper.x[axis] = fmax(mesh->upper.x[axis], vertices[k].x[axis]);
@@ -63,7 +63,7 @@ static dkdg_status copy_cells(dk_scope *scope, const dk_soup *soup, dk_mesh *mes
         const double edge = dk_longest_edge(dim + 1, vertices), size = dk_map_simplex(dim, vertices).volume;
         if (!(size > 1e-12 * pow(edge, dim)))
             return dk_fail(scope, DKDG_ERROR_INPUT,
-                           "%s: the cell at %s is flat (degenerate, with no volume); mesh it again", soup->name,
+                           "%s: the cell at %s is flat (degenerate, with no volume); mesh it again", raw->name,
                            dk_place_text(scope, mesh, vertices[0]));
         mesh->h = fmax(mesh->h, edge);
         volume += size;
@@ -73,14 +73,14 @@ static dkdg_status copy_cells(dk_scope *scope, const dk_soup *soup, dk_mesh *mes
     return DKDG_OK;
 }
 
-static dkdg_status add_facet(dk_scope *scope, const dk_soup *soup, dk_mesh *mesh, cell_side *a, cell_side *b)
+static dkdg_status add_facet(dk_scope *scope, const dk_raw_mesh *raw, dk_mesh *mesh, cell_side *a, cell_side *b)
 {
     const dk_cell_map first = dk_map_cell(mesh, a->cell), second = dk_map_cell(mesh, b->cell);
     dk_point normal[2];
     dk_side_normal(&first, a->side, &normal[0]);
     dk_side_normal(&second, b->side, &normal[1]);
     if (!(dk_point_dot(normal[0], normal[1]) < 0))
-        return dk_fail(scope, DKDG_ERROR_INPUT, "%s: two cells overlap at %s; mesh it again", soup->name,
+        return dk_fail(scope, DKDG_ERROR_INPUT, "%s: two cells overlap at %s; mesh it again", raw->name,
                        dk_place_text(scope, mesh, dk_side_centre(mesh, a->cell, a->side)));
     a->paired = b->paired = true;
     mesh->facets[mesh->facet_count++] = (dk_facet){{a->cell, b->cell}, {a->side, b->side}};
@@ -99,15 +99,15 @@ static bool is_translate(const dk_mesh *mesh, const cell_side *a, const cell_sid
     return matches == mesh->dim;
 }
 
-static bool may_be_periodic(const dk_soup *soup, const cell_side *side)
+static bool may_be_periodic(const dk_raw_mesh *raw, const cell_side *side)
 {
-    for (int k = 0; soup->on_period && k < soup->dim; k++)
-        if (!soup->on_period[side->nodes.node[k]])
+    for (int k = 0; raw->on_period && k < raw->dim; k++)
+        if (!raw->on_period[side->nodes.node[k]])
             return false;
     return true;
 }
 
-static dkdg_status pair_sides(dk_scope *scope, const dk_soup *soup, dk_mesh *mesh, dk_point period, cell_side *sides,
+static dkdg_status pair_sides(dk_scope *scope, const dk_raw_mesh *raw, dk_mesh *mesh, dk_point period, cell_side *sides,
                               size_t count)
 {
     for (size_t i = 0; i < count; i++) {
@@ -122,53 +122,53 @@ static dkdg_status pair_sides(dk_scope *scope, const dk_soup *soup, dk_mesh *mes
                 high = middle;
         }
         for (; j < count && !sides[i].paired && sides[j].position <= wanted + 2 * tolerance; j++)
-            if (i != j && !sides[j].paired && may_be_periodic(soup, &sides[i]) && may_be_periodic(soup, &sides[j]) &&
+            if (i != j && !sides[j].paired && may_be_periodic(raw, &sides[i]) && may_be_periodic(raw, &sides[j]) &&
                 is_translate(mesh, &sides[i], &sides[j], period, tolerance))
-                DK_TRY(add_facet(scope, soup, mesh, &sides[i], &sides[j]));
+                DK_TRY(add_facet(scope, raw, mesh, &sides[i], &sides[j]));
     }
     return DKDG_OK;
 }
 
-static dkdg_status pair_by_period(dk_scope *scope, const dk_soup *soup, dk_mesh *mesh, dk_point period,
+static dkdg_status pair_by_period(dk_scope *scope, const dk_raw_mesh *raw, dk_mesh *mesh, dk_point period,
                                   cell_side *sides, size_t count)
 {
     const size_t facets_before = mesh->facet_count;
-    DK_TRY(pair_sides(scope, soup, mesh, period, sides, count));
+    DK_TRY(pair_sides(scope, raw, mesh, period, sides, count));
     /* A mesh that was refined without its boundaries no longer says which of its new nodes are on them. */
-    dk_soup unmarked = *soup;
+    dk_raw_mesh unmarked = *raw;
     unmarked.on_period = NULL;
-    if (mesh->facet_count == facets_before && soup->on_period)
+    if (mesh->facet_count == facets_before && raw->on_period)
         DK_TRY(pair_sides(scope, &unmarked, mesh, period, sides, count));
     if (mesh->facet_count == facets_before)
         return dk_fail(scope, DKDG_ERROR_INPUT,
                        "%s: no boundary facets match under the periodic translation by (%g, %g, %g); "
                        "mesh both sides alike",
-                       soup->name, period.x[0], period.x[1], period.x[2]);
+                       raw->name, period.x[0], period.x[1], period.x[2]);
     return DKDG_OK;
 }
 
 /* Lists every cell's sides in the order of their nodes: first by the lowest node, then within each such run. */
-static dkdg_status sort_sides(dk_scope *work, const dk_soup *soup, cell_side *sides)
+static dkdg_status sort_sides(dk_scope *work, const dk_raw_mesh *raw, cell_side *sides)
 {
-    const size_t per_cell = (size_t)soup->dim + 1, count = soup->cells * per_cell;
+    const size_t per_cell = (size_t)raw->dim + 1, count = raw->cells * per_cell;
     size_t *start;
-    DK_NEW(work, start, soup->node_count + 2);
+    DK_NEW(work, start, raw->node_count + 2);
     for (int pass = 0; pass < 2; pass++) {
         for (size_t i = 0; i < count; i++) {
             cell_side side = {.cell = (uint32_t)(i / per_cell), .side = (uint8_t)(i % per_cell)};
-            for (int k = 0; k < soup->dim; k++)
-                side.nodes.node[k] = soup->simplices[side.cell].node[k + (k >= side.side)];
-            dk_sort_nodes(soup->dim, side.nodes.node);
+            for (int k = 0; k < raw->dim; k++)
+                side.nodes.node[k] = raw->simplices[side.cell].node[k + (k >= side.side)];
+            dk_sort_nodes(raw->dim, side.nodes.node);
             if (pass)
                 sides[start[side.nodes.node[0] + 1]++] = side;
             else
                 start[side.nodes.node[0] + 2]++;
             DK_TRY(dk_poll_round(work, i));
         }
-        for (size_t node = 0; !pass && node < soup->node_count; node++)
+        for (size_t node = 0; !pass && node < raw->node_count; node++)
             start[node + 2] += start[node + 1];
     }
-    for (size_t node = 0; node < soup->node_count; node++) {
+    for (size_t node = 0; node < raw->node_count; node++) {
         qsort(sides + start[node], start[node + 1] - start[node], sizeof *sides, compare_sides);
         DK_TRY(dk_poll_round(work, node));
     }
@@ -187,7 +187,7 @@ static dkdg_status count_pieces(dk_scope *work, dk_mesh *mesh)
     return DKDG_OK;
 }
 
-static dkdg_status check_walls(dk_scope *work, const dk_soup *soup, const dk_mesh *mesh, size_t count,
+static dkdg_status check_walls(dk_scope *work, const dk_raw_mesh *raw, const dk_mesh *mesh, size_t count,
                                const cell_side *boundary)
 {
     dk_wall *walls, *next;
@@ -195,33 +195,32 @@ static dkdg_status check_walls(dk_scope *work, const dk_soup *soup, const dk_mes
     next = walls;
     for (const cell_side *side = boundary; side < boundary + count; side++)
         if (!side->paired)
-            *next++ = (dk_wall){side->cell, side->side, soup->period_count && may_be_periodic(soup, side)};
-    return dk_check_contacts(work, soup->name, mesh, mesh->walls, walls);
+            *next++ = (dk_wall){side->cell, side->side, raw->period_count && may_be_periodic(raw, side)};
+    return dk_check_contacts(work, raw->name, mesh, mesh->walls, walls);
 }
 
-dkdg_status dk_soup_connect(dk_scope *scope, const dk_soup *soup, dk_mesh *mesh)
+dkdg_status dk_raw_mesh_connect(dk_scope *scope, const dk_raw_mesh *raw, dk_mesh *mesh)
 {
-    const size_t per_cell = (size_t)soup->dim + 1, count = soup->cells * per_cell;
-    *mesh =
-        (dk_mesh){.dim = soup->dim, .cells = soup->cells, .origin = soup->origin, .period_count = soup->period_count};
-    memcpy(mesh->periods, soup->periods, sizeof mesh->periods);
-    DK_TRY(copy_cells(scope, soup, mesh));
+    const size_t per_cell = (size_t)raw->dim + 1, count = raw->cells * per_cell;
+    *mesh = (dk_mesh){.dim = raw->dim, .cells = raw->cells, .origin = raw->origin, .period_count = raw->period_count};
+    memcpy(mesh->periods, raw->periods, sizeof mesh->periods);
+    DK_TRY(copy_cells(scope, raw, mesh));
     DK_NEW(scope, mesh->facets, count / 2);
 
     DK_SCOPE(work, scope);
     cell_side *sides;
     DK_NEW(work, sides, count);
-    DK_TRY(sort_sides(work, soup, sides));
+    DK_TRY(sort_sides(work, raw, sides));
     for (size_t i = 0; i + 2 < count; i++)
         if (!dk_compare_simplices(&sides[i], &sides[i + 2]))
             return dk_fail(scope, DKDG_ERROR_INPUT,
                            "%s: the facet at %s is shared by three cells or more; remove the "
                            "cells that overlap or branch",
-                           soup->name, dk_place_text(scope, mesh, dk_side_centre(mesh, sides[i].cell, sides[i].side)));
+                           raw->name, dk_place_text(scope, mesh, dk_side_centre(mesh, sides[i].cell, sides[i].side)));
     size_t boundary = 0;
     for (size_t i = 0; i < count; i++) {
         if (i + 1 < count && !dk_compare_simplices(&sides[i], &sides[i + 1]))
-            DK_TRY(add_facet(scope, soup, mesh, &sides[i], &sides[i + 1]));
+            DK_TRY(add_facet(scope, raw, mesh, &sides[i], &sides[i + 1]));
         DK_TRY(dk_poll_round(scope, i));
         if (!sides[i].paired) {
             sides[i].position = dk_point_dot(dk_side_centre(mesh, sides[i].cell, sides[i].side), oblique);
@@ -229,13 +228,13 @@ dkdg_status dk_soup_connect(dk_scope *scope, const dk_soup *soup, dk_mesh *mesh)
         }
     }
     qsort(sides, boundary, sizeof *sides, compare_sides);
-    for (int k = 0; k < soup->period_count; k++)
-        DK_TRY(pair_by_period(scope, soup, mesh, soup->periods[k], sides, boundary));
+    for (int k = 0; k < raw->period_count; k++)
+        DK_TRY(pair_by_period(scope, raw, mesh, raw->periods[k], sides, boundary));
     mesh->walls = count - 2 * mesh->facet_count;
     mesh->periodic_facets = (boundary - mesh->walls) / 2;
     DK_TRY(count_pieces(work, mesh));
-    if (soup->from_file)
-        DK_TRY(check_walls(work, soup, mesh, boundary, sides));
+    if (raw->from_file)
+        DK_TRY(check_walls(work, raw, mesh, boundary, sides));
     dk_scope_close(work);
     return DKDG_OK;
 }

@@ -1,7 +1,7 @@
 /* Where cells meet without sharing a facet: overlaps, and walls that lie against other walls. */
 #pragma once
 
-#include "mesh/soup.h"
+#include "mesh/raw_mesh.h"
 
 typedef struct {
     uint32_t cell;

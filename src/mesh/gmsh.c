@@ -1,5 +1,5 @@
 /* Gmsh's MSH 2.2 and 4.1. The cells are the elements of the highest dimension; physical groups play no part. */
-#include "mesh/soup.h"
+#include "mesh/raw_mesh.h"
 
 #include "base/keys.h"
 #include "mesh/gmsh_scanner.h"
@@ -21,7 +21,7 @@ typedef struct {
 
 typedef struct {
     dk_scanner in;
-    dk_soup *soup;
+    dk_raw_mesh *raw;
     bool version4, curved_cells;
     bool parametric;    /* version 2.2's nodes come with their entity and their place on it */
     tagged_node *nodes; /* sorted by tag, once read */
@@ -160,7 +160,7 @@ static dkdg_status read_parameters(reader *r)
 
 static dkdg_status read_node_block(reader *r, size_t count, int64_t parameters)
 {
-    tagged_node *nodes = r->nodes + r->soup->node_count;
+    tagged_node *nodes = r->nodes + r->raw->node_count;
     for (size_t i = 0; r->version4 && i < count; i++)
         DK_TRY(dk_scan_size(&r->in, &nodes[i].tag));
     for (size_t i = 0; i < count; i++) {
@@ -173,13 +173,13 @@ static dkdg_status read_node_block(reader *r, size_t count, int64_t parameters)
             DK_TRY(note_member(r, nodes[i].tag));
         DK_TRY(dk_poll_round(r->in.scope, i));
     }
-    r->soup->node_count += count;
+    r->raw->node_count += count;
     return DKDG_OK;
 }
 
 static dkdg_status read_nodes(reader *r)
 {
-    dk_soup *soup = r->soup;
+    dk_raw_mesh *raw = r->raw;
     size_t blocks = 0, total = 0;
     if (r->nodes)
         return dk_scan_fail(&r->in, "there is a second $Nodes section; keep one mesh in a file");
@@ -189,15 +189,15 @@ static dkdg_status read_nodes(reader *r)
         int64_t dim = 0, parametric = 0;
         size_t count = total;
         if (r->version4)
-            DK_TRY(read_block_header(r, total - soup->node_count, &dim, &parametric, &count));
+            DK_TRY(read_block_header(r, total - raw->node_count, &dim, &parametric, &count));
         DK_TRY(read_node_block(r, count, parametric ? dim : 0));
     }
-    qsort(r->nodes, soup->node_count, sizeof *r->nodes, compare_tags);
-    DK_NEW(r->in.scope, soup->nodes, soup->node_count);
-    for (size_t i = 0; i < soup->node_count; i++) {
+    qsort(r->nodes, raw->node_count, sizeof *r->nodes, compare_tags);
+    DK_NEW(r->in.scope, raw->nodes, raw->node_count);
+    for (size_t i = 0; i < raw->node_count; i++) {
         if (i && r->nodes[i].tag == r->nodes[i - 1].tag)
             return dk_scan_fail(&r->in, "node %" PRId64 " is defined twice", r->nodes[i].tag);
-        soup->nodes[i] = r->nodes[i].point;
+        raw->nodes[i] = r->nodes[i].point;
     }
     return DKDG_OK;
 }
@@ -212,7 +212,7 @@ static dkdg_status read_parametric_nodes(reader *r)
 static const tagged_node *find_node(const reader *r, int64_t tag)
 {
     const tagged_node key = {.tag = tag};
-    return r->nodes ? bsearch(&key, r->nodes, r->soup->node_count, sizeof key, compare_tags) : NULL;
+    return r->nodes ? bsearch(&key, r->nodes, r->raw->node_count, sizeof key, compare_tags) : NULL;
 }
 
 static dkdg_status read_node_tag(reader *r, tagged_node *key, const tagged_node **found)
@@ -225,7 +225,7 @@ static dkdg_status read_node_tag(reader *r, tagged_node *key, const tagged_node 
 /* A higher-order simplex lists its vertices first. */
 static dkdg_status read_element_nodes(reader *r, element_kind kind)
 {
-    dk_soup *soup = r->soup;
+    dk_raw_mesh *raw = r->raw;
     dk_simplex simplex = {{0}};
     for (int k = 0; k <= kind.dim; k++) {
         tagged_node key;
@@ -237,15 +237,15 @@ static dkdg_status read_element_nodes(reader *r, element_kind kind)
         if (!r->version4)
             DK_TRY(note_member(r, key.tag));
     }
-    if (kind.dim > soup->dim) {
-        soup->dim = kind.dim;
-        soup->cells = 0;
+    if (kind.dim > raw->dim) {
+        raw->dim = kind.dim;
+        raw->cells = 0;
     }
-    if (kind.dim == soup->dim) {
+    if (kind.dim == raw->dim) {
         r->curved_cells = r->curved_cells || kind.nodes > kind.dim + 1;
         dk_sort_nodes(kind.dim + 1, simplex.node);
-        DK_RESERVE(r->in.scope, soup->simplices, soup->cells + 1);
-        soup->simplices[soup->cells++] = simplex;
+        DK_RESERVE(r->in.scope, raw->simplices, raw->cells + 1);
+        raw->simplices[raw->cells++] = simplex;
     }
     return dk_scan_skip(&r->in, dk_scan_size, (size_t)(kind.nodes - kind.dim - 1));
 }
@@ -280,7 +280,7 @@ static dkdg_status read_element_run(reader *r, size_t room, size_t *count)
                 r->entity = entity_key(kind.dim, label);
         }
         DK_TRY(read_element_nodes(r, kind));
-        DK_TRY(dk_poll_round(in->scope, r->soup->cells));
+        DK_TRY(dk_poll_round(in->scope, r->raw->cells));
     }
     return DKDG_OK;
 }
@@ -320,15 +320,15 @@ static dkdg_status read_affine(reader *r, dk_point *translation, bool *known)
 
 static dkdg_status add_period(reader *r, dk_point translation)
 {
-    dk_soup *soup = r->soup;
+    dk_raw_mesh *raw = r->raw;
     const dk_point origin = {{0}}, backwards = dk_point_add(origin, -1, translation);
     const double tolerance = 1e-6 * dk_distance(translation, origin);
-    for (int k = 0; k < soup->period_count; k++)
-        if (fmin(dk_distance(soup->periods[k], translation), dk_distance(soup->periods[k], backwards)) <= tolerance)
+    for (int k = 0; k < raw->period_count; k++)
+        if (fmin(dk_distance(raw->periods[k], translation), dk_distance(raw->periods[k], backwards)) <= tolerance)
             return DKDG_OK;
-    if (soup->period_count == DK_MAX_PERIODS)
+    if (raw->period_count == DK_MAX_PERIODS)
         return dk_scan_fail(&r->in, "there are more periodic translations than the limit of %d", DK_MAX_PERIODS);
-    soup->periods[soup->period_count++] = translation;
+    raw->periods[raw->period_count++] = translation;
     return DKDG_OK;
 }
 
@@ -358,9 +358,9 @@ static dkdg_status read_link(reader *r)
         if (measured && dk_distance(shift, translation) > 1e-6 * sqrt(dk_point_dot(shift, shift)))
             return not_a_translation(r);
         translation = shift;
-        measured = r->soup->on_period[slave - r->nodes] = r->soup->on_period[master - r->nodes] = true;
+        measured = r->raw->on_period[slave - r->nodes] = r->raw->on_period[master - r->nodes] = true;
     }
-    if (dim != r->soup->dim - 1 || !(known || measured))
+    if (dim != r->raw->dim - 1 || !(known || measured))
         return DKDG_OK;
     r->unlisted_periodic_nodes = r->unlisted_periodic_nodes || !measured;
     return add_period(r, translation);
@@ -373,19 +373,19 @@ static void mark_linked_nodes(reader *r)
     for (const membership *m = r->members; r->linked_count && m < r->members + r->member_count; m++) {
         const tagged_node *node = dk_has_key(r->linked_count, r->linked, m->entity) ? find_node(r, m->tag) : NULL;
         if (node)
-            r->soup->on_period[node - r->nodes] = true;
+            r->raw->on_period[node - r->nodes] = true;
     }
 }
 
 static dkdg_status read_periodic(reader *r)
 {
     size_t links = 0;
-    if (!r->soup->cells)
+    if (!r->raw->cells)
         return dk_scan_fail(&r->in, "$Periodic must come after $Elements");
     r->in.binary = r->in.binary_file && r->version4;
     DK_TRY(dk_scan_count(&r->in, "periodic links", 4, &links));
-    if (!r->soup->on_period)
-        DK_NEW(r->in.scope, r->soup->on_period, r->soup->node_count);
+    if (!r->raw->on_period)
+        DK_NEW(r->in.scope, r->raw->on_period, r->raw->node_count);
     for (; links; links--)
         DK_TRY(read_link(r));
     if (r->members)
@@ -430,53 +430,53 @@ static dkdg_status read_section(reader *r, bool first)
 }
 
 /* Lines must lie along x, and triangles in a plane of constant z. The other coordinates become 0. */
-static dkdg_status flatten(dk_scope *scope, dk_soup *soup)
+static dkdg_status flatten(dk_scope *scope, dk_raw_mesh *raw)
 {
-    const dk_point first = soup->nodes[soup->simplices[0].node[0]];
+    const dk_point first = raw->nodes[raw->simplices[0].node[0]];
     double extent = 0, off = 0;
-    for (size_t cell = 0; cell < soup->cells; cell++)
-        for (int k = 0; k <= soup->dim; k++)
+    for (size_t cell = 0; cell < raw->cells; cell++)
+        for (int k = 0; k <= raw->dim; k++)
             for (int axis = 0; axis < 3; axis++) {
-                double *reach = axis < soup->dim ? &extent : &off;
-                *reach = fmax(*reach, fabs(soup->nodes[soup->simplices[cell].node[k]].x[axis] - first.x[axis]));
+                double *reach = axis < raw->dim ? &extent : &off;
+                *reach = fmax(*reach, fabs(raw->nodes[raw->simplices[cell].node[k]].x[axis] - first.x[axis]));
             }
     if (off > 1e-9 * extent + 1e-15 * fabs(first.x[2]) + 1e-15 * fabs(first.x[1]))
         return dk_fail(scope, DKDG_ERROR_INPUT,
                        "%s: the mesh is a curved or tilted %s. If this is only the boundary, "
                        "mesh the inside too, and give it a physical group",
-                       soup->name,
-                       soup->dim == 1 ? "line, not one along the x axis" : "surface, not a planar one at constant z");
-    for (int axis = 0; axis < soup->dim; axis++)
-        soup->origin.x[axis] = dk_local_origin(first.x[axis], extent);
-    for (size_t node = 0; node < soup->node_count; node++)
+                       raw->name,
+                       raw->dim == 1 ? "line, not one along the x axis" : "surface, not a planar one at constant z");
+    for (int axis = 0; axis < raw->dim; axis++)
+        raw->origin.x[axis] = dk_local_origin(first.x[axis], extent);
+    for (size_t node = 0; node < raw->node_count; node++)
         for (int axis = 0; axis < 3; axis++)
-            soup->nodes[node].x[axis] = axis < soup->dim ? soup->nodes[node].x[axis] - soup->origin.x[axis] : 0;
+            raw->nodes[node].x[axis] = axis < raw->dim ? raw->nodes[node].x[axis] - raw->origin.x[axis] : 0;
     return DKDG_OK;
 }
 
-dkdg_status dk_soup_gmsh(dk_scope *scope, const char *bytes, size_t length, const char *name, dk_soup *soup)
+dkdg_status dk_raw_mesh_gmsh(dk_scope *scope, const char *bytes, size_t length, const char *name, dk_raw_mesh *raw)
 {
-    *soup = (dk_soup){.name = name, .from_file = true};
-    reader r = {.in = {scope, name, bytes, bytes, bytes + length, false, false, false, 0}, .soup = soup};
+    *raw = (dk_raw_mesh){.name = name, .from_file = true};
+    reader r = {.in = {scope, name, bytes, bytes, bytes + length, false, false, false, 0}, .raw = raw};
     r.in.at += strncmp(bytes, "\xef\xbb\xbf", 3) ? 0 : 3;
     for (bool first = true; (r.in.at += strspn(r.in.at, " \t\r\n")) < r.in.end; first = false)
         DK_TRY(read_section(&r, first));
-    if (!soup->dim)
+    if (!raw->dim)
         return dk_fail(scope, DKDG_ERROR_INPUT,
                        "%s has no lines, triangles or tetrahedra; it is truncated, or was saved "
                        "before meshing",
                        name);
 
     /* Version 2.2 repeats an element for each physical group that it is in. */
-    qsort(soup->simplices, soup->cells, sizeof *soup->simplices, dk_compare_simplices);
+    qsort(raw->simplices, raw->cells, sizeof *raw->simplices, dk_compare_simplices);
     size_t unique = 1;
-    for (size_t cell = 1; cell < soup->cells; cell++)
-        if (dk_compare_simplices(&soup->simplices[cell], &soup->simplices[unique - 1]))
-            soup->simplices[unique++] = soup->simplices[cell];
-    soup->cells = unique;
+    for (size_t cell = 1; cell < raw->cells; cell++)
+        if (dk_compare_simplices(&raw->simplices[cell], &raw->simplices[unique - 1]))
+            raw->simplices[unique++] = raw->simplices[cell];
+    raw->cells = unique;
     if (r.unlisted_periodic_nodes)
-        soup->on_period = NULL;
-    DK_TRY(flatten(scope, soup));
+        raw->on_period = NULL;
+    DK_TRY(flatten(scope, raw));
     if (r.curved_cells)
         dk_tell(scope, DKDG_WARNING, "%s has higher-order elements; they are straightened to their vertices", name);
     return DKDG_OK;

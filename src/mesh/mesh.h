@@ -1,8 +1,9 @@
 /* A mesh of affine simplices. Cells keep their own coordinates, since a periodic neighbour lies a period away. */
 #pragma once
 
-#include "config/settings.h"
+#include "base/text.h"
 #include "integrate/patch.h"
+#include "mesh/domain.h"
 
 /* An interior or periodic facet. Side k of a cell is the one opposite its vertex k. Walls have no facet. */
 typedef struct {
@@ -33,14 +34,6 @@ typedef struct {
     double jacobian[3][3], inverse[3][3];
     double volume;
 } dk_cell_map;
-
-/* Builds, refines, connects and orders the cells. A mesh whose cells would need more memory than there is, at
- * `cell_bytes[dim - 1]` each, is refused before it is built. */
-dkdg_status dk_mesh_build(dk_scope *scope, const dk_settings *settings, const double cell_bytes[3], dk_mesh *mesh);
-
-/* Counts the cells that dk_mesh_build would make, and refuses what it would refuse for its size. */
-dkdg_status dk_mesh_measure(dk_scope *scope, const dk_settings *settings, const double cell_bytes[3], int *dim,
-                            double *cells);
 
 static inline const dk_point *dk_cell_vertices(const dk_mesh *mesh, size_t cell)
 {

@@ -1,4 +1,4 @@
-#include "mesh/soup.h"
+#include "mesh/raw_mesh.h"
 
 #include "base/keys.h"
 
@@ -18,7 +18,7 @@ static uint64_t edge_key(const dk_simplex *simplex, int edge)
     return DK_MIN(a, b) << 32 | DK_MAX(a, b);
 }
 
-static void split(dk_soup *fine, const uint32_t local[10])
+static void split(dk_raw_mesh *fine, const uint32_t local[10])
 {
     for (int child = 0; child < (fine->dim == 1 ? 2 : 4); child++, fine->cells++)
         for (int k = 0; k <= fine->dim; k++)
@@ -36,39 +36,39 @@ static void split(dk_soup *fine, const uint32_t local[10])
             (dk_simplex){{local[cut[0]], local[cut[1]], local[cut[2 + k]], local[cut[2 + (k + 1) % 4]]}};
 }
 
-dkdg_status dk_soup_refine(dk_scope *scope, dk_soup *soup)
+dkdg_status dk_raw_mesh_refine(dk_scope *scope, dk_raw_mesh *raw)
 {
-    const int edge_count = soup->dim * (soup->dim + 1) / 2;
+    const int edge_count = raw->dim * (raw->dim + 1) / 2;
     uint64_t *keys;
     size_t count = 0;
-    DK_NEW(scope, keys, soup->cells * (size_t)edge_count);
-    for (size_t cell = 0; cell < soup->cells; cell++)
+    DK_NEW(scope, keys, raw->cells * (size_t)edge_count);
+    for (size_t cell = 0; cell < raw->cells; cell++)
         for (int edge = 0; edge < edge_count; edge++)
-            keys[count++] = edge_key(&soup->simplices[cell], edge);
+            keys[count++] = edge_key(&raw->simplices[cell], edge);
     const size_t unique = dk_sort_unique(count, keys);
 
-    dk_soup fine = *soup;
+    dk_raw_mesh fine = *raw;
     fine.cells = 0;
     fine.node_count += unique;
-    DK_NEW(scope, fine.simplices, soup->cells << soup->dim);
+    DK_NEW(scope, fine.simplices, raw->cells << raw->dim);
     DK_RESERVE(scope, fine.nodes, fine.node_count);
     if (fine.on_period)
         DK_RESERVE(scope, fine.on_period, fine.node_count);
     for (size_t i = 0; i < unique; i++) {
         const size_t a = keys[i] >> 32, b = keys[i] & UINT32_MAX;
-        fine.nodes[soup->node_count + i] = dk_point_between(fine.nodes[a], 0.5, fine.nodes[b]);
+        fine.nodes[raw->node_count + i] = dk_point_between(fine.nodes[a], 0.5, fine.nodes[b]);
         if (fine.on_period)
-            fine.on_period[soup->node_count + i] = fine.on_period[a] && fine.on_period[b];
+            fine.on_period[raw->node_count + i] = fine.on_period[a] && fine.on_period[b];
     }
-    for (size_t cell = 0; cell < soup->cells; cell++) {
+    for (size_t cell = 0; cell < raw->cells; cell++) {
         uint32_t local[10] = {0};
-        memcpy(local, soup->simplices[cell].node, sizeof soup->simplices->node);
+        memcpy(local, raw->simplices[cell].node, sizeof raw->simplices->node);
         for (int edge = 0; edge < edge_count; edge++)
             local[4 + edge] =
-                (uint32_t)(soup->node_count + dk_find_key(unique, keys, edge_key(&soup->simplices[cell], edge)));
+                (uint32_t)(raw->node_count + dk_find_key(unique, keys, edge_key(&raw->simplices[cell], edge)));
         split(&fine, local);
         DK_TRY(dk_poll_round(scope, cell));
     }
-    *soup = fine;
+    *raw = fine;
     return DKDG_OK;
 }

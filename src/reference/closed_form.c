@@ -3,9 +3,9 @@
 #include "base/dense.h"
 #include "base/keys.h"
 #include "expr/shift.h"
-#include "model/indices.h"
 #include "reference/heat_grid.h"
 #include "reference/placement.h"
+#include "sweeps/indices.h"
 
 #include <float.h>
 #include <string.h>

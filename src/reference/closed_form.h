@@ -4,7 +4,7 @@
  * particle's own. One particle's moments are nested heat semigroups applied to products of the observables. */
 #pragma once
 
-#include "model/problem.h"
+#include "problem/problem.h"
 
 bool dk_has_closed_form(const dk_settings *settings);
 /* `moments` and `errors` are [moment]. An error below 1e-11 of its moment is given as 0. */

@@ -21,7 +21,7 @@ static dkdg_status find_cells(dk_scope *scope, dk_particle_system *system)
     uint32_t cell = 0;
     DK_NEW(scope, system->start.cells, system->start.count);
     for (size_t i = 0; i < system->start.count; i++) {
-        dk_navigate(system->navigator, dk_point_add(system->start.points[i], -1, at), &at, &cell);
+        dk_move_in_mesh(system->locator, dk_point_add(system->start.points[i], -1, at), &at, &cell);
         system->start.cells[i] = cell;
         DK_TRY(dk_poll_round(scope, i));
     }
@@ -55,8 +55,8 @@ dkdg_status dk_particle_system_create(dk_scope *scope, const dk_problem *problem
     DK_TRY(dk_check_simulable(scope, problem));
     DK_TRY(dk_place_particles(scope, problem, &system->start));
     if (fields || system->start.cells)
-        DK_TRY(dk_navigator_create(scope, &problem->mesh, &system->navigator));
-    return system->navigator && !system->start.cells ? find_cells(scope, system) : DKDG_OK;
+        DK_TRY(dk_locator_create(scope, &problem->mesh, &system->locator));
+    return system->locator && !system->start.cells ? find_cells(scope, system) : DKDG_OK;
 }
 
 dkdg_status dk_particle_system_thin(dk_scope *scope, const dk_particle_system *system, size_t count,
@@ -87,7 +87,7 @@ dkdg_status dk_swarm_create(dk_scope *scope, const dk_particle_system *system, d
 {
     const size_t count = system->start.count, copies = system->substeps ? 2 : 1;
     DK_NEW(scope, swarm->points, count);
-    DK_NEW(scope, swarm->cells, system->navigator ? count : 0);
+    DK_NEW(scope, swarm->cells, system->locator ? count : 0);
     DK_NEW(scope, swarm->coefficients, system->problem->interaction.rank);
     DK_NEW(scope, swarm->predicted, system->substeps ? count : 0);
     DK_NEW(scope, swarm->moves, system->substeps ? count : 0);
@@ -162,13 +162,13 @@ static void move_batch(const journey *j, size_t first, size_t n, const dk_point 
 {
     for (size_t i = first; i < first + n; i++) {
         ends[i] = j->swarm->points[i];
-        if (!j->system->navigator) {
+        if (!j->system->locator) {
             dk_move_in_box(&j->system->problem->settings->domain, moves[i - first], &ends[i]);
             continue;
         }
         uint32_t cell = j->swarm->cells[i];
-        dk_navigate(j->system->navigator, moves[i - first], &ends[i],
-                    ends == j->swarm->points ? &j->swarm->cells[i] : &cell);
+        dk_move_in_mesh(j->system->locator, moves[i - first], &ends[i],
+                        ends == j->swarm->points ? &j->swarm->cells[i] : &cell);
     }
 }
 
@@ -239,8 +239,7 @@ static void project_density(const dk_particle_system *system, const dk_swarm *sw
     for (size_t i = 0; i < system->start.count; i++) {
         const uint32_t cell = swarm->cells[i];
         double basis[DK_MAX_MODES];
-        dk_basis_at(space->dim, space->degree, dk_navigator_locate(system->navigator, swarm->points[i], cell), basis,
-                    NULL);
+        dk_basis_at(space->dim, space->degree, dk_local_point(system->locator, swarm->points[i], cell), basis, NULL);
         dk_axpy(space->modes, system->weight / space->root_volume[cell], basis, u + cell * space->modes);
     }
 }
@@ -250,7 +249,7 @@ void dk_simulate_particles(const dk_particle_system *system, dk_swarm *swarm, ui
 {
     const dk_settings *settings = system->problem->settings;
     memcpy(swarm->points, system->start.points, system->start.count * sizeof *swarm->points);
-    if (system->navigator)
+    if (system->locator)
         memcpy(swarm->cells, system->start.cells, system->start.count * sizeof *swarm->cells);
     for (size_t step = 0, field = 0;;) {
         for (size_t m = 0; m < settings->observable_count; m++)

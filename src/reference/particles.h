@@ -1,7 +1,7 @@
 /* The particle system itself, by Euler-Maruyama or Heun's method. A step costs O(N) times the interaction's rank. */
 #pragma once
 
-#include "reference/navigator.h"
+#include "reference/locator.h"
 #include "reference/placement.h"
 
 /* From here on, beyond any path that a run can ask for, are the paths that look ahead. */
@@ -15,8 +15,8 @@ bool dk_particles_leap(const dk_settings *settings);
 typedef struct {
     const dk_problem *problem;
     dk_placement start;
-    dk_navigator *navigator; /* NULL in a box, unless fields need the cells */
-    double weight;           /* of one particle */
+    dk_locator *locator; /* NULL in a box, unless fields need the cells */
+    double weight;       /* of one particle */
     uint32_t stream;
     bool fields;
     size_t substeps;       /* of Heun's method, which is of second order, in each step; 0: one of Euler's */

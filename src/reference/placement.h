@@ -1,7 +1,7 @@
 /* Where the particles start: a deterministic arrangement that follows the initial density. Each weighs 1/N. */
 #pragma once
 
-#include "model/problem.h"
+#include "problem/problem.h"
 
 typedef struct {
     size_t count;

@@ -1,7 +1,7 @@
 /* Writes a case's densities: VTU with a PVD series, CSV in 1D, and what its plots need. */
 #pragma once
 
-#include "model/problem.h"
+#include "problem/problem.h"
 #include "store/rows.h"
 
 #define DK_FIRST_PATH "path_0"

@@ -5,6 +5,8 @@
 #include <float.h>
 #include <string.h>
 
+const char *const dk_solver_names[] = {"auto", "direct", "dense", "chebyshev", NULL};
+
 /* Below what a float resolves, once the sum over a strip is allowed for. */
 static const double single_negligible = 1e-8;
 
@@ -86,10 +88,10 @@ static dkdg_status build_dense(dk_scope *scope, const dk_system *system, dk_solv
 {
     const size_t n = solver->size, h = (size_t)solver->height;
     if (n > DK_MAX_DENSE_UNKNOWNS)
-        return dk_settings_fail(scope, system->settings, "compute.solver",
-                                "dense takes at most %d unknowns, and there are "
-                                "%zu; use direct or chebyshev",
-                                DK_MAX_DENSE_UNKNOWNS, n);
+        return dk_fail(scope, DKDG_ERROR_INPUT,
+                       "dense takes at most %d unknowns, and there are "
+                       "%zu; use direct or chebyshev",
+                       DK_MAX_DENSE_UNKNOWNS, n);
     DK_SCOPE(work, scope);
     dk_factor factor;
     dk_schedule schedule = {.scope = work};
@@ -162,9 +164,9 @@ static dkdg_status build(dk_scope *scope, const dk_system *system, dk_solver *so
     DK_TRY(dk_chebyshev_survey(scope, system->matrix, &solver->chebyshev, &cost));
     DK_TRY(build_chebyshev(scope, system, solver));
     if (!solver->chebyshev.iterations)
-        return dk_settings_fail(scope, system->settings, "compute.solver",
-                                "chebyshev does not converge at this time step; "
-                                "take more steps, or use direct");
+        return dk_fail(scope, DKDG_ERROR_INPUT,
+                       "chebyshev does not converge at this time step; "
+                       "take more steps, or use direct");
     return DKDG_OK;
 }
 

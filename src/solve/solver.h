@@ -1,14 +1,13 @@
 /* Chooses, builds and checks a solver for one matrix. */
 #pragma once
 
-#include "config/settings.h"
 #include "solve/chebyshev.h"
 #include "solve/factor.h"
+#include "solve/kinds.h"
 
 enum { DK_MAX_DENSE_UNKNOWNS = 8192 };
 
 typedef struct {
-    const dk_settings *settings; /* for messages */
     const dk_matrix *matrix;
     bool symmetric;
     bool stiff; /* so large that its rounding would show in the mass */
@@ -33,6 +32,7 @@ typedef struct {
     dk_strips matrix;         /* for a back end that inverts it itself, if the solver is dense */
 } dk_solver;
 
+/* DKDG_ERROR_INPUT means that the kind asked for cannot do this matrix. */
 dkdg_status dk_solver_build(dk_scope *scope, const dk_system *system, dk_solver *solver);
 size_t dk_solver_work_rows(const dk_solver *solver);
 /* Solves for a right side of no mass, which is lost. The solution has none either, to rounding. Returns the last pass,

@@ -244,9 +244,15 @@ cudaError_t cudaLaunchKernel(const void *func, dim3 gridDim, dim3 blockDim, void
     kernel_call call = {NULL, gridDim, blockDim, sharedMem, *(const dk_launch *)args[0]};
     memcpy((void *)&call.kernel, (const void *)&func, sizeof call.kernel);
     const dk_launch *l = &call.launch;
-    const void *const pointers[] = {l->states,         l->work,           l->tally,
-                                    l->vector,         l->program.passes, l->program.noise.basis,
-                                    l->probes.initial, l->guide.mean,     l->guide.weights,
+    const void *const pointers[] = {l->states,
+                                    l->work,
+                                    l->tally,
+                                    l->vector,
+                                    l->program.passes,
+                                    l->program.noise.basis,
+                                    l->probes.initial,
+                                    l->background.mean,
+                                    l->background.weights,
                                     l->statistics.pair};
     for (size_t k = 0; k < sizeof pointers / sizeof *pointers; k++)
         standin_require_device(pointers[k], pointers[k] != NULL);

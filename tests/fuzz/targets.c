@@ -4,7 +4,7 @@
 #include "expr/shift.h"
 #include "integrate/bounds.h"
 #include "mesh/ordering.h"
-#include "mesh/soup.h"
+#include "mesh/raw_mesh.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -79,15 +79,15 @@ bool fuzz_expression(const uint8_t *data, size_t size)
 
 static dkdg_status read_mesh(dk_scope *scope, const uint8_t *data, size_t size)
 {
-    dk_soup soup;
+    dk_raw_mesh raw;
     dk_mesh mesh, fine;
-    DK_TRY(dk_soup_gmsh(scope, as_text(scope, data, size), size, "fuzz", &soup));
-    DK_TRY(dk_soup_connect(scope, &soup, &mesh));
+    DK_TRY(dk_raw_mesh_gmsh(scope, as_text(scope, data, size), size, "fuzz", &raw));
+    DK_TRY(dk_raw_mesh_connect(scope, &raw, &mesh));
     DK_TRY(dk_order_cells(scope, &mesh, size % 2));
     require(mesh.volume > 0 && 2 * mesh.facet_count <= mesh.cells * (size_t)(mesh.dim + 1),
             "a mesh has volume, and few enough facets", scope);
-    DK_TRY(dk_soup_refine(scope, &soup));
-    DK_TRY(dk_soup_connect(scope, &soup, &fine));
+    DK_TRY(dk_raw_mesh_refine(scope, &raw));
+    DK_TRY(dk_raw_mesh_connect(scope, &raw, &fine));
     require(fine.cells == mesh.cells << mesh.dim, "refining halves every edge", scope);
     return DKDG_OK;
 }

@@ -1,8 +1,8 @@
 #include "backend/cpu/cpu.h"
 
 #include "backend/cpu/kernels.h"
-#include "backend/place.h"
 #include "backend/records.h"
+#include "backend/upload.h"
 #include "base/machine.h"
 #include "base/parallel.h"
 #include "kernels/scratch.h"
@@ -18,7 +18,7 @@ typedef struct {
     size_t threads, capacity, tile_bytes, scratch_bytes;
     char *tiles, *scratch;
     double *tally, *records, *snapshots;
-    dk_guide guide;
+    dk_background background;
     float *narrow_mean, *narrow_weights;
 
     uint64_t first_path;
@@ -61,7 +61,7 @@ static dkdg_status open_engine(dk_scope *scope, const dk_job *job, dk_engine *en
     const dk_program *program = &job->program;
     cpu_engine *e;
     DK_NEW(scope, e, 1);
-    DK_TRY(dk_place_job(scope, job, NULL, NULL, &e->job));
+    DK_TRY(dk_upload_job(scope, job, NULL, NULL, &e->job));
     e->kernels = unit->precision[job->single];
     e->threads = job->threads;
     e->tile_bytes = program->rows * ROW_BYTES;
@@ -78,8 +78,8 @@ static dkdg_status open_engine(dk_scope *scope, const dk_job *job, dk_engine *en
     DK_NEW(scope, e->records, chunks * record);
     DK_NEW(scope, e->snapshots,
            dk_snapshots_in(job->snapshot_paths, 0, e->capacity) * job->field_times * program->dofs);
-    DK_NEW(scope, e->narrow_mean, job->single ? job->guide_steps * dk_guide_mean_width(job) : 0);
-    DK_NEW(scope, e->narrow_weights, job->single ? job->guide_steps * dk_guide_weight_width(job) : 0);
+    DK_NEW(scope, e->narrow_mean, job->single ? job->background_steps * dk_background_mean_width(job) : 0);
+    DK_NEW(scope, e->narrow_weights, job->single ? job->background_steps * dk_background_weight_width(job) : 0);
 
     /* About a tenth of a second. */
     const double slice = 1e9 * (double)e->threads / (dk_step_work(program) * (double)e->capacity);
@@ -87,7 +87,7 @@ static dkdg_status open_engine(dk_scope *scope, const dk_job *job, dk_engine *en
                           .capacity = e->capacity,
                           .least = dk_round_up(e->threads * e->kernels->tile_paths, DK_CHUNK),
                           .layouts = 1,
-                          .guide_steps = job->guide_steps,
+                          .background_steps = job->background_steps,
                           .slice_steps = (size_t)slice + 1,
                           .threads = e->threads,
                           .bytes = dk_scope_bytes(scope) - bytes_before};
@@ -131,15 +131,15 @@ static dkdg_status start(void *state, uint64_t first_path, size_t paths)
     return each_tile(e, start_tile);
 }
 
-static dkdg_status load_guide(void *state, const dk_guide *guide)
+static dkdg_status load_background(void *state, const dk_background *background)
 {
     cpu_engine *e = state;
-    e->guide = *guide;
+    e->background = *background;
     if (e->job.single) {
-        dk_narrow(guide->count * dk_guide_mean_width(&e->job), guide->mean, e->narrow_mean);
-        dk_narrow(guide->count * dk_guide_weight_width(&e->job), guide->weights, e->narrow_weights);
-        e->guide.mean = e->narrow_mean;
-        e->guide.weights = e->narrow_weights;
+        dk_narrow(background->count * dk_background_mean_width(&e->job), background->mean, e->narrow_mean);
+        dk_narrow(background->count * dk_background_weight_width(&e->job), background->weights, e->narrow_weights);
+        e->background.mean = e->narrow_mean;
+        e->background.weights = e->narrow_weights;
     }
     return DKDG_OK;
 }
@@ -148,7 +148,7 @@ static void advance_tile(void *state, size_t index, size_t worker)
 {
     const cpu_engine *e = state;
     const dk_cpu_tile tile = tile_at(e, index, worker);
-    e->kernels->advance(&e->job.program, &e->guide, &tile, e->argument, e->last_step);
+    e->kernels->advance(&e->job.program, &e->background, &tile, e->argument, e->last_step);
 }
 
 static dkdg_status advance(void *state, size_t first_step, size_t last_step)
@@ -262,7 +262,7 @@ const dk_backend dk_cpu_backend = {.interface = DK_BACKEND_INTERFACE,
                                    .describe = describe,
                                    .open = open_engine,
                                    .start = start,
-                                   .load_guide = load_guide,
+                                   .load_background = load_background,
                                    .advance = advance,
                                    .keep_up = keep_up,
                                    .observe = observe,

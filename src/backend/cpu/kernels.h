@@ -14,7 +14,8 @@ typedef struct {
 typedef struct {
     size_t tile_paths;
     void (*start)(const dk_program *, const dk_probes *, const dk_cpu_tile *);
-    void (*advance)(const dk_program *, const dk_guide *, const dk_cpu_tile *, size_t first_step, size_t last_step);
+    void (*advance)(const dk_program *, const dk_background *, const dk_cpu_tile *, size_t first_step,
+                    size_t last_step);
     void (*observe)(const dk_program *, const dk_probes *, const dk_cpu_tile *, size_t observable);
     void (*inspect)(const dk_program *, const dk_probes *, const dk_cpu_tile *);
     /* For the chunk that starts at this tile, with its tiles `tile_bytes` apart. `mean` and `square` are [node]. */

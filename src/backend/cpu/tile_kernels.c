@@ -19,29 +19,29 @@ static void start(const dk_program *program, const dk_probes *probes, const dk_c
     dk_start(program, probes, &tile, 0, program->noise.cells);
 }
 
-static void advance_shape(const dk_program *program, const dk_guide *guide, const dk_tile *tile, size_t first,
+static void advance_shape(const dk_program *program, const dk_background *background, const dk_tile *tile, size_t first,
                           size_t last)
 {
 #define FIXED(dim, modes, flux_modes, points, height)                                                                  \
     if (DK_SAME_SHAPE(program->noise.shape, dim, modes, flux_modes, points))                                           \
-        dk_advance((dk_shape){dim, modes, flux_modes, points}, height, program, guide, tile, first, last);             \
+        dk_advance((dk_shape){dim, modes, flux_modes, points}, height, program, background, tile, first, last);        \
     else
     DK_FIXED_SHAPES(FIXED)
-    dk_advance(program->noise.shape, 0, program, guide, tile, first, last);
+    dk_advance(program->noise.shape, 0, program, background, tile, first, last);
 }
 
-static void advance(const dk_program *program, const dk_guide *guide, const dk_cpu_tile *untyped, size_t first,
-                    size_t last)
+static void advance(const dk_program *program, const dk_background *background, const dk_cpu_tile *untyped,
+                    size_t first, size_t last)
 {
     const dk_tile tile = typed(untyped);
 #if DK_X86
     /* Densities decay into the subnormal range wherever a region is empty, and x86 takes a hundred cycles on those. */
     const unsigned mode = _mm_getcsr(), flush_subnormals = 0x8040;
     _mm_setcsr(mode | flush_subnormals);
-    advance_shape(program, guide, &tile, first, last);
+    advance_shape(program, background, &tile, first, last);
     _mm_setcsr(mode);
 #else
-    advance_shape(program, guide, &tile, first, last);
+    advance_shape(program, background, &tile, first, last);
 #endif
 }
 

@@ -1,6 +1,6 @@
 #include "backend/cuda/block_layout.h"
 
-#include "backend/place.h"
+#include "backend/upload.h"
 #include "kernels/scratch.h"
 
 enum { WARP = 32, USUAL_THREADS = 256 };

@@ -2,7 +2,7 @@
 
 #include "backend/cuda/block_layout.h"
 #include "backend/cuda/lowering.h"
-#include "backend/place.h"
+#include "backend/upload.h"
 #include "kernels/scratch.h"
 
 #include <stdio.h>

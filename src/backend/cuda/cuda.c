@@ -1,8 +1,8 @@
-/* A batch on the device. From start to finish there is no allocation or copy, unless a run is so long that its guide
- * has to come in several windows. */
+/* A batch on the device. From start to finish there is no allocation or copy, unless a run is so long that its
+ * background has to come in several windows. */
 #include "backend/cuda/engine.h"
 
-#include "backend/place.h"
+#include "backend/upload.h"
 #include "kernels/statistics.h"
 
 /* Plans work on whole groups of paths, so those must all be valid. */
@@ -24,7 +24,7 @@ static dkdg_status start(void *state, uint64_t first_path, size_t paths)
     return over_cells(e, e->kernels->start);
 }
 
-static dkdg_status copy_guide(const dk_cuda_engine *e, void *to, const double *from, size_t count)
+static dkdg_status copy_background(const dk_cuda_engine *e, void *to, const double *from, size_t count)
 {
     if (e->job->single)
         dk_narrow(count, from, e->narrowed);
@@ -34,13 +34,13 @@ static dkdg_status copy_guide(const dk_cuda_engine *e, void *to, const double *f
     return DKDG_OK;
 }
 
-static dkdg_status load_guide(void *state, const dk_guide *guide)
+static dkdg_status load_background(void *state, const dk_background *background)
 {
     dk_cuda_engine *e = state;
-    e->launch.guide.first = guide->first;
-    e->launch.guide.count = guide->count;
-    DK_TRY(copy_guide(e, e->mean, guide->mean, guide->count * dk_guide_mean_width(e->job)));
-    return copy_guide(e, e->weights, guide->weights, guide->count * dk_guide_weight_width(e->job));
+    e->launch.background.first = background->first;
+    e->launch.background.count = background->count;
+    DK_TRY(copy_background(e, e->mean, background->mean, background->count * dk_background_mean_width(e->job)));
+    return copy_background(e, e->weights, background->weights, background->count * dk_background_weight_width(e->job));
 }
 
 static dkdg_status advance(void *state, size_t first_step, size_t last_step)
@@ -133,7 +133,7 @@ DKDG_API const dk_backend dkdg_cuda_backend = {.interface = DK_BACKEND_INTERFACE
                                                .describe = dk_cuda_describe,
                                                .open = dk_cuda_open,
                                                .start = start,
-                                               .load_guide = load_guide,
+                                               .load_background = load_background,
                                                .advance = advance,
                                                .keep_up = keep_up,
                                                .observe = observe,

@@ -1,6 +1,6 @@
 #include "backend/cuda/dense_library.h"
 
-#include "backend/place.h"
+#include "backend/upload.h"
 #include "base/text.h"
 
 #include <cublas_v2.h>

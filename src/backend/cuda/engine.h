@@ -11,7 +11,7 @@ typedef struct {
     dk_stepping *stepping;
     dk_launch launch;
     size_t value_bytes;
-    void *mean, *weights; /* the guide, on the device */
+    void *mean, *weights; /* the background, on the device */
     float *narrowed;      /* on the host, for single precision */
 } dk_cuda_engine;
 

@@ -14,7 +14,7 @@ enum { DK_BLOCK_X = 32, DK_BLOCK_Y = 4, DK_MAX_HEIGHT_OF_LAUNCH = 65535 * DK_BLO
 typedef struct {
     uint64_t first_path; /* of the batch */
     size_t offset;       /* of the sub-batch in it */
-    size_t step, guide_first;
+    size_t step, background_first;
 } dk_cursor;
 
 /* Pointers are the device's. A launch has `width` threads in x, mostly paths, and `height` in y: chunks, or a path's
@@ -22,7 +22,7 @@ typedef struct {
 typedef struct {
     dk_program program;
     dk_probes probes;
-    dk_guide guide;
+    dk_background background;
     dk_statistics statistics;
     void *states;         /* [dof][path] */
     double *tally;        /* [slot][row][path] */

@@ -1,6 +1,6 @@
 #include "backend/cuda/engine.h"
 
-#include "backend/place.h"
+#include "backend/upload.h"
 #include "kernels/statistics.h"
 
 #include <stdio.h>
@@ -12,19 +12,19 @@ static dkdg_status free_bytes(dk_scope *scope, size_t *bytes)
     return DKDG_OK;
 }
 
-static dkdg_status allocate_guide(dk_cuda_engine *e, size_t *steps)
+static dkdg_status allocate_background(dk_cuda_engine *e, size_t *steps)
 {
-    const size_t mean = dk_guide_mean_width(e->job), weights = dk_guide_weight_width(e->job);
+    const size_t mean = dk_background_mean_width(e->job), weights = dk_background_weight_width(e->job);
     size_t room = 0;
     *steps = 0;
     if (!mean && !weights)
         return DKDG_OK;
     DK_TRY(free_bytes(e->scope, &room));
-    *steps = DK_MAX(DK_MIN(e->job->guide_steps, room / 4 / ((mean + weights) * e->value_bytes)), 1);
+    *steps = DK_MAX(DK_MIN(e->job->background_steps, room / 4 / ((mean + weights) * e->value_bytes)), 1);
     DK_TRY(dk_device_allocate(e->scope, *steps * mean * e->value_bytes, &e->mean));
     DK_TRY(dk_device_allocate(e->scope, *steps * weights * e->value_bytes, &e->weights));
     DK_NEW(e->scope, e->narrowed, e->job->single ? *steps * DK_MAX(mean, weights) : 0);
-    e->launch.guide = (dk_guide){.mean = e->mean, .weights = e->weights};
+    e->launch.background = (dk_background){.mean = e->mean, .weights = e->weights};
     return DKDG_OK;
 }
 
@@ -42,7 +42,7 @@ static size_t size_buffers(const dk_cuda_engine *e, size_t paths, size_t bytes[B
     return bytes[STATES] + bytes[WORK] + bytes[TALLY] + bytes[RECORDS] + bytes[SNAPSHOTS];
 }
 
-/* A few times the paths that keep the device busy hide the wait at a batch's end. A guide that comes in windows is
+/* A few times the paths that keep the device busy hide the wait at a batch's end. A background that comes in windows is
  * recomputed for each batch, which takes many more to hide. */
 static size_t useful_paths(const dk_cuda_engine *e, const dk_device *device, bool windows)
 {
@@ -109,14 +109,14 @@ dkdg_status dk_cuda_open(dk_scope *scope, const dk_job *job, dk_engine *engine)
 
     dk_job lowered = *job, placed;
     lowered.program = e->stepping->program;
-    DK_TRY(dk_place_job(scope, &lowered, dk_device_upload, scope, &placed));
+    DK_TRY(dk_upload_job(scope, &lowered, dk_device_upload, scope, &placed));
     e->launch = (dk_launch){.program = placed.program,
                             .probes = placed.probes,
                             .statistics = placed.statistics,
                             .field_times = job->field_times};
     *engine = (dk_engine){.state = e, .plan = e->stepping->plan, .layouts = e->stepping->layouts};
-    DK_TRY(allocate_guide(e, &engine->guide_steps));
-    DK_TRY(choose_batch(e, &device, engine->guide_steps && engine->guide_steps < job->steps));
+    DK_TRY(allocate_background(e, &engine->background_steps));
+    DK_TRY(choose_batch(e, &device, engine->background_steps && engine->background_steps < job->steps));
     DK_TRY(free_bytes(scope, &free_after));
     engine->capacity = e->launch.stride;
     engine->least = DK_MIN(e->stepping->least, engine->capacity);

@@ -46,11 +46,11 @@ DK_INLINE void copy_state(const dk_launch &l, const dk_tile &from, const dk_tile
         *dk_row(&to, row) = *dk_row(&from, row);
 }
 
-DK_INLINE dk_tick staged_tick(const dk_launch &l)
+DK_INLINE dk_step_data staged_step(const dk_launch &l)
 {
-    dk_guide guide = l.guide;
-    guide.first = l.cursor->guide_first;
-    return dk_tick_at(&l.program, &guide, l.cursor->step);
+    dk_background background = l.background;
+    background.first = l.cursor->background_first;
+    return dk_step_data_at(&l.program, &background, l.cursor->step);
 }
 
 /* A dimension of 0 stands for the general shape. */
@@ -70,7 +70,7 @@ template <int dim, int modes, int flux_modes, int points, int height> struct sha
         const dk_tile tile = tile_of(l, workspace + threadIdx.x, blockDim.x, path, threadIdx.y);
         copy_state(l, state_tile(l, path, threadIdx.y), tile);
         dk_await_workers();
-        dk_advance(shape(l), height, &l.program, &l.guide, &tile, (dk_index)l.first, (dk_index)l.last);
+        dk_advance(shape(l), height, &l.program, &l.background, &tile, (dk_index)l.first, (dk_index)l.last);
         copy_state(l, tile, state_tile(l, path, threadIdx.y));
     }
 
@@ -78,9 +78,9 @@ template <int dim, int modes, int flux_modes, int points, int height> struct sha
     {
         dk_tile tile = staged_tile(l, column, l.cursor->offset, worker);
         tile.first_path = l.cursor->first_path + l.cursor->offset + column;
-        const dk_tick tick = staged_tick(l);
+        const dk_step_data now = staged_step(l);
         dk_lowest lowest = dk_lowest_start();
-        dk_noise_pass(shape(l), dim != 0, &l.program, &l.program.passes[l.index], &tile, &tick, &lowest);
+        dk_noise_pass(shape(l), dim != 0, &l.program, &l.program.passes[l.index], &tile, &now, &lowest);
         dk_tally_lowest(&tile, &lowest);
     }
 };
@@ -100,7 +100,7 @@ template <int... sizes> DK_CROWDED_KERNEL(shaped<sizes...>::threads, noise, shap
 template <int height> DK_INLINE void transfer_strips(const dk_launch &l, size_t column, size_t worker)
 {
     const dk_tile tile = staged_tile(l, column, 0, worker);
-    dk_parallel_pass(height, &l.program.passes[l.index], &tile, staged_tick(l).mean);
+    dk_parallel_pass(height, &l.program.passes[l.index], &tile, staged_step(l).mean);
 }
 template <int height> DK_CROWDED_KERNEL(height &&height <= 4 ? 768 : 512, transfer, transfer_strips<height>);
 
@@ -124,7 +124,7 @@ DK_INLINE void enter_workspace(const dk_launch &l, size_t column, size_t worker)
 {
     copy_state(l, state_tile(l, l.index + column, worker), staged_tile(l, column, 0, worker));
     if (!column && !worker)
-        *l.cursor = {l.first_path, l.index, l.first, l.guide.first};
+        *l.cursor = {l.first_path, l.index, l.first, l.background.first};
 }
 DK_KERNEL(enter, enter_workspace)
 

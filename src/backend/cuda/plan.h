@@ -2,7 +2,7 @@
 #pragma once
 
 #include "backend/cuda/device.h"
-#include "backend/place.h"
+#include "backend/upload.h"
 
 typedef struct dk_stepping dk_stepping;
 struct dk_stepping {

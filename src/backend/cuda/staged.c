@@ -3,7 +3,7 @@
 #include "backend/cuda/plan.h"
 
 #include "backend/cuda/stage_list.h"
-#include "backend/place.h"
+#include "backend/upload.h"
 #include "kernels/scratch.h"
 
 #include <stdio.h>

@@ -1,0 +1,136 @@
+#include "backend/upload.h"
+
+#include "kernels/scratch.h"
+
+typedef struct {
+    dk_scope *scope;
+    bool single;
+    dk_upload upload;
+    void *context;
+} uploader;
+
+void dk_narrow(size_t count, const double *from, float *to)
+{
+    for (size_t i = 0; i < count; i++)
+        to[i] = (float)from[i];
+}
+
+/* Moves a typed array in place of its pointer. */
+#define MOVE(p, pointer, count)                                                                                        \
+    do {                                                                                                               \
+        const void *moved = (pointer);                                                                                 \
+        if (moved && (p)->upload)                                                                                      \
+            DK_TRY((p)->upload((p)->context, moved, (count) * sizeof *(pointer), &moved));                             \
+        (pointer) = moved;                                                                                             \
+    } while (0)
+
+static dkdg_status move_reals(const uploader *p, const void **pointer, size_t count)
+{
+    if (!*pointer)
+        return DKDG_OK;
+    DK_SCOPE(home, p->scope);
+    if (p->single) {
+        float *narrow;
+        DK_NEW(home, narrow, count);
+        dk_narrow(count, *pointer, narrow);
+        *pointer = narrow;
+    }
+    if (p->upload) {
+        DK_TRY(p->upload(p->context, *pointer, count * dk_value_bytes(p->single), pointer));
+        dk_scope_close(home);
+    }
+    return DKDG_OK;
+}
+
+/* Passes share matrices, and each is moved once. */
+static dkdg_status move_matrix(const uploader *p, const dk_pass *original, dk_pass *passes, size_t index, int which)
+{
+    dk_strips *matrix = &passes[index].matrix[which];
+    if (!matrix->start)
+        return DKDG_OK;
+    for (size_t k = index; k-- > 0;)
+        if (original[k].matrix[which].start == matrix->start) {
+            *matrix = passes[k].matrix[which];
+            passes[index].level_start = passes[k].level_start;
+            passes[index].pieces = passes[k].pieces;
+            return DKDG_OK;
+        }
+    dk_pass *pass = &passes[index];
+    if (pass->kind == DK_PASS_LEVELS) {
+        MOVE(p, pass->pieces, (size_t)original[index].level_start[pass->count + 1]);
+        MOVE(p, pass->level_start, pass->count + 2);
+    }
+    const size_t entries = matrix->start[matrix->strips];
+    MOVE(p, matrix->start, matrix->strips + 1);
+    MOVE(p, matrix->column, entries);
+    MOVE(p, matrix->factor, entries);
+    return move_reals(p, &matrix->value, entries * (size_t)matrix->height);
+}
+
+static dkdg_status move_program(const uploader *p, dk_program *program)
+{
+    const size_t pass_count = program->pass_count;
+    dk_noise *noise = &program->noise;
+    const size_t points = (size_t)noise->shape.points, n = (size_t)noise->shape.flux_modes;
+    DK_TRY(move_reals(p, &noise->scale, noise->cells));
+    DK_TRY(move_reals(p, &noise->basis, points * (size_t)noise->shape.modes));
+    DK_TRY(move_reals(p, &noise->weight, points * n * (n + 1) / 2));
+    MOVE(p, noise->mobility, (size_t)noise->mobility_length);
+    MOVE(p, program->last_step, program->controls);
+
+    dk_pass *passes;
+    DK_GET(p->scope, passes, dk_duplicate(p->scope, program->passes, pass_count, sizeof *passes));
+    for (size_t k = 0; k < pass_count; k++) {
+        passes[k].single_gain = (float)passes[k].gain;
+        dk_narrow(DK_MAX_ADDENDS, passes[k].weight, passes[k].single_weight);
+        for (int which = 0; which < 2; which++)
+            DK_TRY(move_matrix(p, program->passes, passes, k, which));
+    }
+    program->passes = passes;
+    MOVE(p, program->passes, pass_count);
+    return DKDG_OK;
+}
+
+static dkdg_status move_probes(const uploader *p, const dk_program *program, dk_probes *probes)
+{
+    const size_t modes = (size_t)program->noise.shape.modes;
+    DK_TRY(move_reals(p, &probes->initial, program->dofs));
+    DK_TRY(move_reals(p, &probes->last_mean, program->dofs));
+    DK_TRY(move_reals(p, &probes->basis, (size_t)probes->points * modes));
+    DK_TRY(move_reals(p, &probes->weight, (size_t)probes->points));
+    MOVE(p, probes->observables, program->observables * program->dofs);
+    MOVE(p, probes->root_volume, program->noise.cells);
+    MOVE(p, probes->nodal, modes * modes);
+    return DKDG_OK;
+}
+
+dkdg_status dk_upload_job(dk_scope *scope, const dk_job *job, dk_upload upload, void *context, dk_job *placed)
+{
+    const uploader p = {scope, job->single, upload, context};
+    *placed = *job;
+    DK_TRY(move_program(&p, &placed->program));
+    DK_TRY(move_probes(&p, &job->program, &placed->probes));
+    dk_statistics *statistics = &placed->statistics;
+    MOVE(&p, statistics->centre, statistics->observables);
+    MOVE(&p, statistics->feature, statistics->features);
+    MOVE(&p, statistics->pair, 2 * statistics->pairs);
+    return DKDG_OK;
+}
+
+double dk_step_work(const dk_program *program)
+{
+    const dk_shape shape = program->noise.shape;
+    const double n = shape.flux_modes, normal = 12;
+    double work = (double)program->noise.cells *
+                  (shape.points * (shape.modes + n * (n + 1) / 2 + program->noise.mobility_length) + n * n * n / 6 +
+                   (double)dk_cell_fluxes(shape) * (normal + n / 2 + (double)program->controls));
+    for (size_t k = 0; k < program->pass_count; k++) {
+        const dk_pass *pass = &program->passes[k];
+        work += (double)pass->count * pass->height * pass->addends;
+        for (int which = 0; which < 2; which++) {
+            const dk_strips *matrix = &pass->matrix[which];
+            work += matrix->start ? (double)matrix->start[matrix->strips] * matrix->height : 0;
+        }
+    }
+    return work;
+}

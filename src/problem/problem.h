@@ -1,0 +1,41 @@
+/* One case in space: its mesh, its discrete data and its compressed interaction. Nothing here depends on time. */
+#pragma once
+
+#include "problem/forces.h"
+#include "problem/low_rank.h"
+
+typedef struct {
+    /* The config's, but in the mesh's own coordinates, and with the observables less their offsets. */
+    const dk_settings *settings;
+    dk_settings local;
+    size_t threads;
+    dk_mesh mesh;
+    dk_space space;
+    double *initial;      /* [dof] */
+    double *observables;  /* [observable][dof] */
+    double *offsets;      /* [observable]: a large constant part, which does not fluctuate; or 0 */
+    double *spreads;      /* [observable]: its standard deviation over the domain */
+    double mass;          /* of the discrete initial density: 1 if it is normalised */
+    double true_mass;     /* of model.initial as it was scaled. An interpolant's may differ. */
+    double density_scale; /* what model.initial was multiplied by */
+    double density_size;  /* about the largest value of model.initial */
+    double data_error;    /* what the projections left beyond their goal, relative to the functions' sizes */
+    dk_forces forces;
+    dk_low_rank interaction;
+} dk_problem;
+
+/* The problem points into itself, so it must stay where it is. */
+dkdg_status dk_problem_build(dk_scope *scope, const dk_settings *settings, dk_problem *problem);
+
+typedef struct {
+    int dim;
+    double cells, dofs, least_bytes;
+} dk_problem_size;
+
+/* By counting alone. Refuses a mesh that cannot be read, or that is plainly too large. */
+dkdg_status dk_problem_measure(dk_scope *scope, const dk_settings *settings, dk_problem_size *size);
+
+/* The product of a moment's factors' spreads at equilibrium. */
+double dk_natural_size(const dk_problem *problem, dk_monomial monomial);
+/* N times the least mass in any cell. */
+double dk_fewest_particles(const dk_problem *problem, const double *u);

@@ -1,0 +1,293 @@
+#include "run/ensembles.h"
+
+#include "base/machine.h"
+#include "ensemble/sampling.h"
+#include "kernels/statistics.h"
+#include "report/fields.h"
+#include "run/doubts.h"
+
+#include <string.h>
+
+/* Streams below this are the cases' own. */
+enum { REFERENCE_STREAMS = 1 << 19 };
+#define NO_MORE_CASES UINT64_MAX
+
+typedef struct {
+    uint64_t index, ensemble, whole_states, substeps;
+} team_call;
+
+typedef struct {
+    dk_case *c;
+    int which;
+    dk_scheme_sampler scheme; /* for particles, only its sampler is used */
+    double *record;
+    dk_step_bias *biases;  /* of particles, if that was measured */
+    double seconds_before; /* of the reference */
+} ensemble;
+
+static dkdg_status tell_team(const dk_run *run, team_call call)
+{
+    for (int rank = 1; run->options.team && rank < run->options.team->size; rank++)
+        DK_TRY(dk_team_send(run->scope, run->options.team, rank, &call, sizeof call));
+    return DKDG_OK;
+}
+
+dkdg_status dk_call_team(dk_case *c, int which)
+{
+    return tell_team(c->run, (team_call){c->index, (uint64_t)which, c->whole_states, c->substeps});
+}
+
+dkdg_status dk_dismiss_team(const dk_run *run)
+{
+    return tell_team(run, (team_call){.index = NO_MORE_CASES});
+}
+
+static bool uses_scheme(const dk_case *c, int which)
+{
+    return which == DK_MAIN_ENSEMBLE && c->settings.ensemble.estimator != DK_PARTICLES;
+}
+
+static bool keeps_samples(const dk_case *c, int which)
+{
+    return which == DK_MAIN_ENSEMBLE && c->settings.output.samples;
+}
+
+static uint32_t stream_of(const dk_case *c, int which)
+{
+    return (uint32_t)c->index + (which == DK_MAIN_ENSEMBLE ? 0 : REFERENCE_STREAMS);
+}
+
+static dkdg_status open_sampler(dk_scope *scope, dk_case *c, int which, dk_scheme_sampler *scheme)
+{
+    const uint32_t stream = stream_of(c, which);
+    uint64_t range[2];
+    dk_shard_range(c->run->manifest.shard, c->settings.ensemble.paths, range);
+    const uint64_t share = c->run->gather ? 1
+                                          : dk_ceil_div(range[1] - range[0],
+                                                        c->run->options.team ? (size_t)c->run->options.team->size : 1);
+    if (uses_scheme(c, which))
+        return dk_scheme_sampler_open(
+            scope, &c->problem,
+            &(dk_scheme_request){
+                .cuda = &c->run->cuda, .stream = stream, .paths = share, .whole_states = c->whole_states},
+            scheme);
+    if (which == DK_MAIN_ENSEMBLE)
+        DK_TRY(dk_note_host_only(scope, &c->settings, &c->run->cuda));
+    return dk_particle_sampler(scope, &c->problem, stream, which == DK_MAIN_ENSEMBLE ? 0 : c->substeps,
+                               which == DK_MAIN_ENSEMBLE, &scheme->sampler);
+}
+
+dkdg_status dk_follow_rank_zero(dk_run *run)
+{
+    for (;;) {
+        team_call call;
+        DK_TRY(dk_team_receive(run->scope, run->options.team, 0, &call, sizeof call));
+        if (call.index == NO_MORE_CASES)
+            return DKDG_OK;
+        DK_SCOPE(work, run->scope);
+        dk_case c = {.scope = work,
+                     .run = run,
+                     .index = call.index,
+                     .whole_states = call.whole_states,
+                     .substeps = call.substeps};
+        dk_scheme_sampler scheme;
+        DK_TRY(dk_run_settings(work, run, c.index, &c.settings, &c.parameters));
+        DK_TRY(dk_problem_build(work, &c.settings, &c.problem));
+        DK_TRY(open_sampler(work, &c, (int)call.ensemble, &scheme));
+        DK_TRY(dk_serve(work, &scheme.sampler, run->options.team, keeps_samples(&c, (int)call.ensemble)));
+        dk_scope_close(work);
+    }
+}
+
+/* Brings the outcome up to date with the sums. */
+static void take_stock(const ensemble *e)
+{
+    dk_outcome *outcome = &e->c->outcome;
+    const dk_sums *sums = &e->c->saved.sums[e->which];
+    const dk_layout *layout = &e->scheme.sampler.layout;
+    const double paths = (double)dk_sums_paths(sums);
+    if (paths == 0)
+        return;
+    e->c->sampled = true;
+    dk_sums_total(sums, &layout->statistics, e->record);
+    if (e->which == DK_MAIN_ENSEMBLE) {
+        dk_outcome_take_record(outcome, layout, e->record, paths);
+        outcome->sampling_seconds = sums->seconds;
+        return;
+    }
+    for (size_t k = 0; k < e->c->settings.moment_count; k++) {
+        dk_estimate *reference = &outcome->moments[k].reference;
+        *reference = dk_estimate_moment(layout, e->record, paths, k);
+        if (e->biases)
+            reference->error = hypot(reference->error, dk_bias_bound(&e->biases[e->c->settings.observable_count + k]));
+    }
+    outcome->reference_seconds = e->seconds_before + sums->seconds;
+}
+
+static dkdg_status consume(void *context, const dk_batch *batch)
+{
+    const ensemble *e = context;
+    dk_case *c = e->c;
+    if (e->which == DK_MAIN_ENSEMBLE) {
+        const uint64_t row = batch->first_path - c->saved.sums[e->which].first_chunk * DK_CHUNK;
+        DK_TRY(dk_rows_append(&c->rows[DK_SAMPLE_ROWS], row, batch->samples, batch->paths));
+        DK_TRY(dk_rows_append(&c->rows[DK_STATE_ROWS], row, batch->snapshots, batch->snapshot_paths));
+    }
+    if (!c->run->folder || dk_now() - c->run->last_checkpoint < c->settings.output.checkpoint_seconds)
+        return DKDG_OK;
+    take_stock(e);
+    return dk_case_save(c, false);
+}
+
+static dkdg_status write_fields(dk_scope *scope, const ensemble *e)
+{
+    dk_case *c = e->c;
+    const dk_statistics *s = &e->scheme.sampler.layout.statistics;
+    const dk_field_source source = {.problem = &c->problem,
+                                    .case_index = c->index,
+                                    .states = &c->rows[DK_STATE_ROWS],
+                                    .mean = s->field_values ? e->record + DK_RECORD_MEANS + s->features : NULL,
+                                    .squares = e->record + dk_record_means(s) + s->pairs,
+                                    .offset = e->scheme.sampler.field_offset,
+                                    .paths = c->outcome.paths};
+    dk_node *description;
+    dk_progress_phase(scope, "writing the fields");
+    DK_GET(c->scope, description, dk_node_create(c->scope, DK_MAP));
+    DK_TRY(dk_write_fields(scope, c->run->folder, &source, description));
+    c->outcome.fields = description;
+    return DKDG_OK;
+}
+
+static dkdg_status note_setup(ensemble *e, double seconds)
+{
+    dk_case *c = e->c;
+    dk_outcome *outcome = &c->outcome;
+    const bool scheme = uses_scheme(c, e->which);
+    dk_outcome_note_method(outcome, scheme ? &e->scheme.stepper : NULL, &e->scheme.sampler);
+    outcome->noise_free_seconds = scheme ? e->scheme.noise_free_seconds : 0;
+    outcome->setup_seconds += seconds - outcome->noise_free_seconds;
+    if (scheme) {
+        outcome->fewest_particles = e->scheme.noise_free.fewest_particles;
+        const double started = dk_now();
+        DK_TRY(dk_doubt_path(c->scope, &e->scheme.stepper, &e->scheme.noise_free, c->prefix, &outcome->doubted));
+        outcome->noise_free_seconds += dk_now() - started;
+    }
+    /* A merge samples nothing, so it reports how the shards did. */
+    DK_EACH (fact, c->run->gather ? outcome->facts : NULL) {
+        const dk_node *original = dk_get(c->saved.result, fact->key);
+        if (original && !original->first) {
+            fact->kind = original->kind;
+            fact->text = original->text;
+            fact->number = original->number;
+        }
+    }
+    return dk_open_rows(c);
+}
+
+/* A reference that has no paths yet takes as many sub-steps as it needs. */
+static dkdg_status measure_step(ensemble *e)
+{
+    dk_case *c = e->c;
+    const bool own = e->which == DK_MAIN_ENSEMBLE;
+    size_t none = 0;
+    if (uses_scheme(c, e->which) || !dk_wants_step_bias(&c->settings, own))
+        return DKDG_OK;
+    DK_NEW(c->scope, e->biases, c->settings.observable_count + c->settings.moment_count);
+    DK_TRY(dk_measure_step_bias(c->scope, &c->problem, stream_of(c, e->which),
+                                !own && !dk_sums_paths(&c->saved.sums[e->which]),
+                                own ? c->settings.ensemble.paths : SIZE_MAX, own ? &none : &c->substeps, e->biases));
+    for (size_t k = 0; k < c->settings.moment_count && own; k++)
+        c->outcome.moments[k].time_error = e->biases[c->settings.observable_count + k].bias;
+    return DKDG_OK;
+}
+
+#define EARLIER_PATHS "the stored paths are from an earlier dkdg"
+
+/* Sums are taken about the noise-free path, so stored ones mean nothing if that has changed. */
+static void check_stored_means(const ensemble *e)
+{
+    const dk_case *c = e->c;
+    const dk_node *stored = dk_at(dk_get(c->saved.result, "means"), 0);
+    const dk_node *warnings = dk_get(c->saved.result, "warnings");
+    if (e->which != DK_MAIN_ENSEMBLE || !c->sampled)
+        return;
+    /* Only the first resume can see the change, but those paths stay in every later one. */
+    DK_EACH (warning, warnings)
+        if (warning->text && !strncmp(warning->text, EARLIER_PATHS, strlen(EARLIER_PATHS)))
+            dk_tell(c->scope, DKDG_WARNING, "%s%s", c->prefix, warning->text);
+    if (warnings)
+        return;
+    const double paths = dk_get_number(c->saved.result, "paths");
+    for (size_t m = 0; stored && m < c->settings.observable_count; m++, stored = stored->next) {
+        const double now = c->outcome.estimates[m].value + c->problem.offsets[m] * c->outcome.offset_mass;
+        const double sampling = paths == c->outcome.paths ? 0 : 6 * dk_get_number(stored, "stderr");
+        if (fabs(now - dk_get_number(stored, "value")) >
+            sampling + 1e-5 * (c->problem.spreads[m] * c->problem.mass + fabs(now))) {
+            dk_tell(c->scope, DKDG_WARNING,
+                    "%s" EARLIER_PATHS ", which integrated this case's functions less well, "
+                    "and found a different mean of %s. The results keep that fault; run the case again from the start",
+                    c->prefix, stored->key);
+            return;
+        }
+    }
+}
+
+static dkdg_status conclude(dk_scope *work, ensemble *e)
+{
+    dk_case *c = e->c;
+    dk_rounding rounding = {.problem = NULL};
+    if (e->which == DK_MAIN_ENSEMBLE && c->run->manifest.shard.count == 1) {
+        if (e->scheme.sampler.field_times && c->run->folder)
+            DK_TRY(write_fields(work, e));
+        if (e->biases)
+            dk_doubt_particle_step(work, &c->outcome, e->biases, c->prefix);
+        if (uses_scheme(c, e->which))
+            DK_TRY(dk_sampled_rounding(c->scope, &e->scheme, c->outcome.estimates, &rounding));
+    }
+    dk_scope_close(work);
+    return rounding.problem ? dk_rounding_finish(c->scope, &rounding, c->outcome.estimates, c->prefix) : DKDG_OK;
+}
+
+dkdg_status dk_sample_case(dk_case *c, int which)
+{
+    DK_SCOPE(work, c->scope);
+    ensemble e = {.c = c, .which = which};
+    dk_sums *sums = &c->saved.sums[which];
+    const double started = dk_now();
+    DK_TRY(measure_step(&e));
+    if (which == DK_REFERENCE_ENSEMBLE) {
+        c->outcome.reference_substeps = (double)c->substeps;
+        DK_TRY(dk_call_team(c, which));
+    }
+    DK_TRY(open_sampler(work, c, which, &e.scheme));
+    if (which == DK_MAIN_ENSEMBLE)
+        DK_TRY(note_setup(&e, dk_now() - started));
+    e.seconds_before = c->outcome.reference_seconds + dk_now() - started;
+
+    const size_t record_size = dk_record_size(&e.scheme.sampler.layout.statistics);
+    uint64_t range[2];
+    dk_shard_range(c->run->manifest.shard, dk_wanted_paths(&c->settings, which), range);
+    if (!dk_sums_paths(sums))
+        sums->first_chunk = sums->next_chunk = range[0] / DK_CHUNK;
+    else if (sums->record_size != record_size)
+        return dk_fail(work, DKDG_ERROR_INPUT,
+                       "the checkpoint of case %zu does not fit this config; run without --resume", c->index);
+    DK_NEW(work, e.record, record_size);
+    take_stock(&e);
+    check_stored_means(&e);
+    const dk_sampling sampling = {.sampler = &e.scheme.sampler,
+                                  .sums = sums,
+                                  .sums_scope = c->scope,
+                                  .goal = range[1],
+                                  .tolerance = which == DK_MAIN_ENSEMBLE ? c->settings.ensemble.tolerance : 0,
+                                  .samples = keeps_samples(c, which),
+                                  .team = c->run->options.team,
+                                  .consume = consume,
+                                  .context = &e};
+    dk_progress_phase(work, which == DK_MAIN_ENSEMBLE ? "sampling" : "simulating the reference");
+    const dkdg_status status = dk_sample(work, &sampling);
+    if (status == DKDG_OK || status == DKDG_INTERRUPTED)
+        take_stock(&e);
+    DK_TRY(status);
+    return conclude(work, &e);
+}

@@ -1,0 +1,32 @@
+/* The matrices and solvers of one time step, in the form that passes use. With theta = 1 for euler and 1/2 for
+ * midpoint, K = I + theta dt A. */
+#pragma once
+
+#include "solve/solver.h"
+#include "step/transport.h"
+
+typedef struct {
+    size_t steps; /* may differ from the config's, to measure the step's error */
+    bool single, gpu, staged;
+    bool precise; /* drop nothing that rounding would not: for the exact estimator */
+    bool jitter;  /* round the matrix another way, to see how much that matters */
+} dk_step_options;
+
+typedef struct {
+    double dt;
+    double stiffness; /* the largest entry of theta dt A: a step loses about that many roundings */
+    size_t stiffest_cell;
+    bool continuous;
+    bool incremental;          /* the step solves for the state's change, not for the state */
+    dk_strips divergence;      /* theta sqrt(2 sigma dt/N) G' */
+    dk_strips decay;           /* -theta dt A, if incremental */
+    dk_strips gather, scatter; /* E' and E, for cg */
+    dk_solver implicit, mass;  /* the mass matrix needs a solver only for cg */
+    dk_transport transport;
+} dk_operators;
+
+dkdg_status dk_operators_build(dk_scope *scope, const dk_problem *problem, const dk_step_options *options,
+                               dk_operators *operators);
+
+/* Why the stiffness is as high as it is, with the place and the cure. */
+const char *dk_stiffness_cause(dk_scope *scope, const dk_problem *problem, const dk_operators *operators);

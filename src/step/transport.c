@@ -1,0 +1,199 @@
+#include "step/transport.h"
+
+#include "base/dense.h"
+#include "fem/assemble.h"
+
+#include <string.h>
+
+typedef struct {
+    const dk_space *space;
+    const dk_low_rank *kernel;
+    dk_rule rule;
+    double *table, *values, *blocks;
+    dk_point *points, *velocity;
+} cell_work;
+
+/* sources is [r][dof]; blocks becomes [r][mode][mode]. */
+static void integrate_cell(cell_work *w, size_t cell, double *sources)
+{
+    const dk_space *space = w->space;
+    const size_t n = space->modes, count = w->rule.count, rank = w->kernel->rank;
+    const dk_cell_map map = dk_map_cell(space->mesh, cell);
+    for (size_t q = 0; q < count; q++)
+        w->points[q] = dk_to_physical(&map, w->rule.points[q]);
+    memset(w->blocks, 0, rank * n * n * sizeof *w->blocks);
+    for (size_t r = 0; r < rank; r++) {
+        dk_raw_source(w->kernel, r, count, w->points, w->values);
+        for (size_t q = 0; q < count; q++)
+            dk_axpy(n, w->rule.weights[q] * w->values[q] * space->root_volume[cell], w->table + 4 * n * q,
+                    sources + r * space->dofs + cell * n);
+        for (int axis = 0; axis < space->dim; axis++) {
+            dk_raw_field(w->kernel, r, axis, count, w->points, w->values);
+            for (size_t q = 0; q < count; q++)
+                w->velocity[q].x[axis] = -w->values[q];
+        }
+        dk_add_advection(space, &map, &w->rule, w->table, w->velocity, w->blocks + r * n * n);
+    }
+    dk_reduce_fields(w->kernel, n * n, w->blocks);
+}
+
+/* A volume entry's column is first written as r modes + mode, and split into column and factor at the end. */
+static dkdg_status add_volume_strips(const cell_work *w, dk_strip_builder *volume)
+{
+    const size_t n = w->space->modes, h = (size_t)volume->height;
+    for (size_t top = 0; top < n; top += h, dk_strips_next(volume))
+        for (size_t k = 0; k < w->kernel->rank * n; k++) {
+            double values[DK_MAX_HEIGHT];
+            for (size_t i = 0; i < h; i++)
+                values[i] = w->blocks[(k / n * n + top + i) * n + k % n];
+            DK_TRY(dk_strips_add(volume, k, values, 0));
+        }
+    return DKDG_OK;
+}
+
+static dkdg_status split_factors(dk_scope *scope, size_t n, dk_strip_builder *volume, dk_strips *strips)
+{
+    uint32_t *factor;
+    DK_NEW(scope, factor, volume->entries + 1);
+    for (size_t strip = 0; strip < volume->strips; strip++)
+        for (size_t e = volume->start[strip]; e < volume->start[strip + 1]; e++) {
+            factor[e] = (uint32_t)(volume->column[e] / n);
+            volume->column[e] = (uint32_t)(strip * (size_t)volume->height / n * n + volume->column[e] % n);
+        }
+    *strips = dk_strips_view(volume);
+    strips->factor = factor;
+    return DKDG_OK;
+}
+
+static dkdg_status add_row(dk_strip_builder *builder, size_t first_column, size_t count, const double *values,
+                           size_t stride)
+{
+    for (size_t j = 0; j < count; j++)
+        DK_TRY(dk_strips_add(builder, first_column + j, values + j * stride, 0));
+    dk_strips_next(builder);
+    return DKDG_OK;
+}
+
+static dkdg_status build_cell_terms(dk_scope *scope, dk_scope *work, const dk_problem *problem, dk_transport *transport)
+{
+    const dk_space *space = &problem->space;
+    const size_t n = space->modes, rank = problem->interaction.rank;
+    const int height = dk_strip_height(n);
+    cell_work w = {.space = space, .kernel = &problem->interaction};
+    double *sources;
+    DK_TRY(dk_simplex_rule(work, space->dim, 2 * space->degree + (space->dim == 1 ? 9 : 3), &w.rule));
+    DK_TRY(dk_tabulate_slopes(work, space, &w.rule, &w.table));
+    DK_NEW(work, w.values, w.rule.count);
+    DK_NEW(work, w.points, w.rule.count);
+    DK_NEW(work, w.velocity, w.rule.count);
+    DK_NEW(work, w.blocks, rank * n * n);
+    DK_NEW(work, sources, rank * space->dofs);
+    dk_strip_builder volume, rows;
+    DK_TRY(dk_strips_begin(scope, height, space->dofs / (size_t)height, &volume));
+    for (size_t cell = 0; cell < space->mesh->cells; cell++) {
+        integrate_cell(&w, cell, sources);
+        DK_TRY(add_volume_strips(&w, &volume));
+        DK_TRY(dk_poll(scope));
+    }
+    DK_TRY(split_factors(scope, n, &volume, &transport->volume));
+    dk_reduce_sources(w.kernel, space->dofs, sources);
+    DK_TRY(dk_strips_begin(scope, 1, rank, &rows));
+    for (size_t r = 0; r < rank; r++)
+        DK_TRY(add_row(&rows, 0, space->dofs, sources + r * space->dofs, 1));
+    transport->sources = dk_strips_view(&rows);
+    return DKDG_OK;
+}
+
+/* speeds becomes [r][point]: the normal velocity times the quadrature weight. */
+static void facet_speeds(const dk_low_rank *kernel, const dk_facet_frame *frame, const dk_rule *rule,
+                         const dk_point *points, double *values, double *speeds)
+{
+    memset(speeds, 0, kernel->rank * rule->count * sizeof *speeds);
+    for (size_t r = 0; r < kernel->rank; r++)
+        for (int axis = 0; axis < kernel->mesh->dim; axis++) {
+            dk_raw_field(kernel, r, axis, rule->count, points, values);
+            for (size_t q = 0; q < rule->count; q++)
+                speeds[r * rule->count + q] -= frame->area * rule->weights[q] * frame->normal.x[axis] * values[q];
+        }
+    dk_reduce_fields(kernel, rule->count, speeds);
+}
+
+static dkdg_status scatter_pattern(dk_scope *work, const dk_space *space, size_t points, dk_matrix *scatter)
+{
+    const dk_mesh *mesh = space->mesh;
+    dk_position *positions;
+    DK_NEW(work, positions, 2 * mesh->facet_count);
+    for (size_t i = 0; i < 2 * mesh->facet_count; i++)
+        positions[i] = (dk_position){mesh->facets[i / 2].cell[i % 2], (uint32_t)(i / 2)};
+    *scatter = (dk_matrix){
+        .block_rows = mesh->cells, .block_columns = mesh->facet_count, .height = space->modes, .width = points};
+    return dk_matrix_create(work, 2 * mesh->facet_count, positions, scatter);
+}
+
+static dkdg_status build_facet_terms(dk_scope *scope, dk_scope *work, const dk_problem *problem,
+                                     dk_transport *transport)
+{
+    const dk_space *space = &problem->space;
+    const dk_mesh *mesh = space->mesh;
+    const size_t n = space->modes, rank = problem->interaction.rank;
+    dk_rule rule;
+    dk_matrix scatter;
+    dk_strip_builder speeds, traces;
+    dk_point *points;
+    double *values, *terms;
+    DK_TRY(dk_simplex_rule(work, space->dim - 1, 2 * space->degree + 3, &rule));
+    DK_TRY(scatter_pattern(work, space, rule.count, &scatter));
+    DK_TRY(dk_strips_begin(scope, 1, mesh->facet_count * rule.count, &speeds));
+    DK_TRY(dk_strips_begin(scope, 1, 2 * mesh->facet_count * rule.count, &traces));
+    DK_NEW(work, points, rule.count);
+    DK_NEW(work, values, rule.count);
+    DK_NEW(work, terms, rank * rule.count);
+    for (size_t f = 0; f < mesh->facet_count; f++) {
+        const dk_facet *facet = &mesh->facets[f];
+        const dk_facet_frame frame = dk_frame_facet(mesh, facet);
+        for (size_t q = 0; q < rule.count; q++)
+            points[q] = dk_facet_point(&frame, rule.points[q]);
+        facet_speeds(&problem->interaction, &frame, &rule, points, values, terms);
+        DK_TRY(dk_poll(scope));
+        for (size_t q = 0; q < rule.count; q++) {
+            DK_TRY(add_row(&speeds, 0, rank, terms + q, rule.count));
+            for (int side = 0; side < 2; side++) {
+                dk_trace trace;
+                dk_trace_at(space, &frame, side, points[q], &trace);
+                DK_TRY(add_row(&traces, facet->cell[side] * n, n, trace.value, 1));
+                for (size_t i = 0; i < n; i++)
+                    dk_matrix_block(&scatter, facet->cell[side], f)[i * rule.count + q] +=
+                        side ? trace.value[i] : -trace.value[i];
+            }
+        }
+    }
+    transport->speeds = dk_strips_view(&speeds);
+    transport->traces = dk_strips_view(&traces);
+    return dk_strips_of(scope, &scatter, 1, &transport->scatter);
+}
+
+/* 2/((p + 1)(p + 2)) is at or below the Courant limits of upwind DG with these Runge-Kutta steps (Cockburn and Shu). */
+static double stable_dt(const dk_problem *problem)
+{
+    double width = INFINITY;
+    for (size_t cell = 0; cell < problem->mesh.cells; cell++) {
+        const dk_cell_map map = dk_map_cell(&problem->mesh, cell);
+        double surface = 0;
+        dk_point normal;
+        for (int side = 0; side <= map.dim; side++)
+            surface += dk_side_normal(&map, side, &normal);
+        width = fmin(width, 2 * map.volume / surface);
+    }
+    const double p = problem->space.degree, margin = 0.9;
+    return margin * 2 / ((p + 1) * (p + 2)) * width / (problem->interaction.largest_force * problem->mass);
+}
+
+dkdg_status dk_transport_build(dk_scope *scope, const dk_problem *problem, dk_transport *transport)
+{
+    DK_SCOPE(work, scope);
+    DK_TRY(build_cell_terms(scope, work, problem, transport));
+    DK_TRY(build_facet_terms(scope, work, problem, transport));
+    transport->stable_dt = stable_dt(problem);
+    dk_scope_close(work);
+    return DKDG_OK;
+}

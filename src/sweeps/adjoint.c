@@ -1,0 +1,122 @@
+#include "sweeps/adjoint.h"
+
+#include "backend/upload.h"
+#include "base/dense.h"
+
+#include <string.h>
+
+dk_host_step dk_host_step_of(const dk_stepper *stepper)
+{
+    return (dk_host_step){.stepper = stepper,
+                          .program = &stepper->host,
+                          .kernels = dk_vector_unit_chosen()->host,
+                          .step_work = dk_step_work(&stepper->host)};
+}
+
+dkdg_status dk_poll_step(dk_scope *scope, dk_host_step *host, double fraction)
+{
+    host->work += host->step_work;
+    if (host->work < 1e7)
+        return DKDG_OK;
+    host->work = 0;
+    return dk_progress(scope, fraction, -1);
+}
+
+static bool is_bilinear(const dk_pass *pass)
+{
+    return pass->matrix[1].factor != NULL;
+}
+
+static size_t rank_of(const dk_host_step *host)
+{
+    return host->stepper->problem->interaction.rank;
+}
+
+/* What a nonlinear pass is about to read, as kernels/noise.h and kernels/product.h expect it. */
+static void record(const dk_host_step *host, const dk_pass *pass, const double *rows, double *mean)
+{
+    const dk_noise *noise = &host->program->noise;
+    const size_t modes = (size_t)noise->shape.modes, points = (size_t)noise->shape.points, dofs = host->program->dofs;
+    if (pass->kind == DK_PASS_NOISE) {
+        for (size_t cell = 0; cell < noise->cells; cell++) {
+            dk_gemv(points, modes, noise->basis, rows + pass->source[0] + cell * modes, mean + cell * points);
+            dk_scale(points, ((const double *)noise->scale)[cell], mean + cell * points);
+        }
+    } else if (pass->kind == DK_PASS_UPWIND) {
+        for (size_t point = 0; point < pass->count; point++) {
+            mean[3 * point] = dk_strip_dot(&pass->matrix[0], point, rows + pass->source[0]);
+            for (size_t side = 0; side < 2; side++)
+                mean[3 * point + 1 + side] = dk_strip_dot(&pass->matrix[1], 2 * point + side, rows + pass->source[1]);
+        }
+    } else if (is_bilinear(pass)) {
+        memcpy(mean, rows + pass->source[1], dofs * sizeof *mean);
+        memcpy(mean + dofs, rows + pass->coefficients, rank_of(host) * sizeof *mean);
+    }
+}
+
+void dk_step_forwards(const dk_host_step *host, double *rows, double *mean)
+{
+    for (size_t k = 0; k < host->program->pass_count; k++) {
+        const dk_pass *pass = &host->program->passes[k];
+        if (mean)
+            record(host, pass, rows, mean + pass->mean);
+        if (pass->kind != DK_PASS_NOISE)
+            host->kernels->pass(pass, rows);
+    }
+}
+
+static void spread(const dk_strips *matrix, size_t row, double weight, double *adjoint)
+{
+    for (size_t e = matrix->start[row]; e < matrix->start[row + 1]; e++)
+        adjoint[matrix->column[e]] += weight * ((const double *)matrix->value)[e];
+}
+
+static void transpose_upwind(const dk_pass *pass, double *adjoint, const double *mean)
+{
+    for (size_t point = 0; point < pass->count; point++, mean += 3) {
+        const double y = adjoint[pass->target + point];
+        const size_t side = mean[0] > 0 ? 0 : 1;
+        adjoint[pass->target + point] = 0;
+        spread(&pass->matrix[0], point, y * mean[1 + side], adjoint + pass->source[0]);
+        spread(&pass->matrix[1], 2 * point + side, y * mean[0], adjoint + pass->source[1]);
+    }
+}
+
+static void transpose_bilinear(const dk_pass *pass, double *adjoint, const double *mean, size_t dofs)
+{
+    const dk_strips *matrix = &pass->matrix[1];
+    const size_t h = (size_t)matrix->height;
+    for (size_t strip = 0; strip < matrix->strips; strip++)
+        for (size_t e = matrix->start[strip]; e < matrix->start[strip + 1]; e++) {
+            const double y =
+                pass->gain * dk_dot(h, (const double *)matrix->value + e * h, adjoint + pass->target + strip * h);
+            adjoint[pass->source[1] + matrix->column[e]] += y * mean[dofs + matrix->factor[e]];
+            adjoint[pass->coefficients + matrix->factor[e]] += y * mean[matrix->column[e]];
+        }
+}
+
+/* Passes [first, last), last first, linearised about the noise-free path. */
+static void step_back(const dk_host_step *host, size_t first, size_t last, double *adjoint, const double *mean)
+{
+    while (last-- > first) {
+        const dk_pass *pass = &host->program->passes[last];
+        if (mean && is_bilinear(pass))
+            transpose_bilinear(pass, adjoint, mean + pass->mean, host->program->dofs);
+        if (pass->kind != DK_PASS_UPWIND)
+            host->kernels->transposed(pass, adjoint);
+        else if (mean)
+            transpose_upwind(pass, adjoint, mean + pass->mean);
+    }
+}
+
+void dk_adjoint_to_noise(const dk_host_step *host, double *adjoint, const double *mean)
+{
+    step_back(host, host->stepper->noise_pass + 1, host->program->pass_count, adjoint, mean);
+}
+
+void dk_adjoint_from_noise(const dk_host_step *host, double *adjoint, const double *mean)
+{
+    const size_t noise = host->stepper->noise_pass;
+    memset(adjoint + host->program->passes[noise].target, 0, host->program->flux_rows * sizeof *adjoint);
+    step_back(host, 0, noise, adjoint, mean);
+}

@@ -1,0 +1,161 @@
+#include "sweeps/noise_free.h"
+
+#include "base/dense.h"
+#include "sweeps/adjoint.h"
+
+#include <float.h>
+#include <string.h>
+
+typedef struct {
+    const dk_stepper *stepper;
+    dk_noise_free *path;
+    size_t field;
+    double *side_basis; /* [side][mode], at the sides' centres */
+    double *defects;    /* [cell] */
+} recorder;
+
+static dkdg_status tabulate_sides(dk_scope *scope, const dk_space *space, double **table)
+{
+    dk_point centres[4] = {{{0}}};
+    for (int side = 0; side <= space->dim; side++)
+        for (int axis = 0; axis < space->dim; axis++)
+            centres[side].x[axis] = side == axis + 1 ? 0 : 1.0 / space->dim;
+    return dk_basis_table(scope, space->dim, space->degree, (size_t)space->dim + 1, centres, table);
+}
+
+/* A density that the mesh resolves is nearly continuous and nowhere much below zero. */
+static void note_defects(const recorder *r, const double *u)
+{
+    const dk_space *space = &r->stepper->problem->space;
+    const size_t n = space->modes;
+    for (size_t cell = 0; cell < space->mesh->cells; cell++) {
+        double nodal[DK_MAX_MODES];
+        dk_gemv(n, n, space->nodal, u + cell * n, nodal);
+        r->defects[cell] = 0;
+        for (size_t i = 0; i < n; i++) {
+            r->defects[cell] += fmax(-nodal[i], 0) * space->root_volume[cell] / (double)n;
+            r->path->cells[cell].peak = fmax(r->path->cells[cell].peak, nodal[i] / space->root_volume[cell]);
+        }
+    }
+    for (const dk_facet *f = space->mesh->facets; f < space->mesh->facets + space->mesh->facet_count; f++) {
+        double jump = 0;
+        for (int s = 0; s < 2; s++)
+            jump =
+                dk_dot(n, r->side_basis + f->side[s] * n, u + f->cell[s] * n) / space->root_volume[f->cell[s]] - jump;
+        for (int s = 0; s < 2; s++)
+            r->defects[f->cell[s]] += fabs(jump) * pow(space->root_volume[f->cell[s]], 2) / (2 * (space->dim + 1));
+    }
+    for (size_t cell = 0; cell < space->mesh->cells; cell++)
+        r->path->cells[cell].defect = fmax(r->path->cells[cell].defect, r->defects[cell]);
+}
+
+static void note_state(recorder *r, size_t step, const double *u)
+{
+    const dk_problem *problem = r->stepper->problem;
+    const dk_settings *settings = problem->settings;
+    const size_t dofs = problem->space.dofs;
+    dk_noise_free *path = r->path;
+    for (size_t cell = 0; cell < problem->mesh.cells; cell++) {
+        dk_cell_history *history = &path->cells[cell];
+        const double first = u[cell * problem->space.modes];
+        history->lowest = step && history->lowest < first ? history->lowest : first;
+        history->highest = step && history->highest > first ? history->highest : first;
+    }
+    bool reported = r->field < settings->output.field_count && settings->output.field_steps[r->field] == step;
+    if (reported && path->fields)
+        memcpy(path->fields + r->field * dofs, u, dofs * sizeof *u);
+    r->field += reported;
+    for (size_t m = 0; m < settings->observable_count; m++)
+        if (dk_observed_step(r->stepper, m) == step) {
+            path->values[m] = dk_dot(dofs, problem->observables + m * dofs, u);
+            reported = true;
+        }
+    if (reported && step && (dk_has_potential(settings) || dk_has_interaction(settings)))
+        note_defects(r, u);
+}
+
+/* Until now the cells' extremes were coefficients. */
+static void finish_histories(const dk_problem *problem, dk_noise_free *path)
+{
+    for (size_t cell = 0; cell < problem->mesh.cells; cell++) {
+        const double root_volume = problem->space.root_volume[cell];
+        path->fewest_particles =
+            fmin(path->fewest_particles, problem->settings->model.particles * (root_volume * path->cells[cell].lowest));
+        path->cells[cell].lowest /= root_volume;
+        path->cells[cell].highest /= root_volume;
+    }
+}
+
+const char *dk_instability_cause(dk_scope *scope, const dk_stepper *stepper)
+{
+    const dk_problem *problem = stepper->problem;
+    const dk_forces *forces = &problem->forces;
+    const bool steep = forces->cells && forces->cells[forces->steepest].peclet > 1;
+    if (DBL_EPSILON * stepper->operators.stiffness * (double)stepper->steps > (steep ? 1e-2 : 1e-8))
+        return dk_stiffness_cause(scope, problem, &stepper->operators);
+    if (steep) {
+        const dk_patch cell = dk_cell_patch(&problem->mesh, forces->steepest);
+        return dk_format(
+            scope,
+            "the mesh does not resolve model.potential, which is steepest at %s, with a cell Péclet number of "
+            "%.3g. Use more cells%s",
+            dk_place_text(scope, &problem->mesh, dk_patch_centre(&cell)), forces->cells[forces->steepest].peclet,
+            stepper->operators.continuous ? ", or method: dg" : "");
+    }
+    return dk_has_interaction(problem->settings)
+               ? "model.interaction is too strong for this mesh and step. Use more of both cells and steps"
+           : dk_has_mobility(problem->settings)
+               ? "model.mobility makes the noise too strong. Bound it, or use more particles or steps"
+               : "the cells hold too few particles. Use more particles, or fewer cells";
+}
+
+static dkdg_status judge(dk_scope *scope, const dk_stepper *stepper, const dk_noise_free *path)
+{
+    const dk_problem *problem = stepper->problem;
+    double size = 0;
+    for (size_t i = 0; i < problem->space.dofs; i++)
+        size += fabs(path->last[i]) * problem->space.root_volume[i / problem->space.modes];
+    if (!(size < 1e3 * (double)problem->space.modes * problem->mass))
+        return dk_fail(scope, DKDG_ERROR_NUMERICAL, "the density blew up, even without noise: %s",
+                       dk_instability_cause(scope, stepper));
+    if (!(path->mass_drift < 1e-6))
+        return dk_fail(scope, DKDG_ERROR_NUMERICAL, "the mass changed by %.1e of itself, even without noise: %s",
+                       path->mass_drift, dk_instability_cause(scope, stepper));
+    return DKDG_OK;
+}
+
+dkdg_status dk_noise_free_path(dk_scope *scope, const dk_stepper *stepper, bool keep_fields, dk_noise_free *path)
+{
+    const dk_problem *problem = stepper->problem;
+    const dk_program *program = &stepper->host;
+    dk_host_step host = dk_host_step_of(stepper);
+    *path = (dk_noise_free){.fewest_particles = INFINITY, .lowest_density = INFINITY};
+    DK_NEW(scope, path->values, program->observables);
+    DK_NEW(scope, path->last, program->dofs);
+    DK_NEW(scope, path->cells, problem->mesh.cells);
+    if (keep_fields)
+        DK_NEW(scope, path->fields, problem->settings->output.field_count * program->dofs);
+
+    DK_SCOPE(work, scope);
+    recorder r = {.stepper = stepper, .path = path};
+    double *rows, *mean;
+    DK_TRY(tabulate_sides(work, &problem->space, &r.side_basis));
+    DK_NEW(work, r.defects, problem->mesh.cells);
+    DK_NEW(work, rows, program->rows);
+    DK_NEW(work, mean, program->mean_width);
+    memcpy(rows, stepper->initial, program->dofs * sizeof *rows);
+    note_state(&r, 0, rows);
+    for (size_t step = 1; step <= stepper->steps; step++) {
+        dk_step_forwards(&host, rows, mean);
+        const double *densities = mean + program->passes[stepper->noise_pass].mean;
+        for (size_t q = 0; q < program->noise.cells * (size_t)program->noise.shape.points; q++)
+            path->lowest_density = DK_MIN(path->lowest_density, densities[q]);
+        note_state(&r, step, rows);
+        DK_TRY(dk_poll_step(scope, &host, (double)step / (double)stepper->steps));
+    }
+    memcpy(path->last, rows, program->dofs * sizeof *rows);
+    dk_scope_close(work);
+    finish_histories(problem, path);
+    path->mass_drift = fabs(dk_total_mass(&problem->space, path->last) / problem->mass - 1);
+    return judge(scope, stepper, path);
+}

@@ -1,0 +1,24 @@
+/* The path without noise, which without an interaction is also the mean; and what it shows of the problem. */
+#pragma once
+
+#include "step/stepper.h"
+
+/* Of one cell, over time. */
+typedef struct {
+    double lowest, highest; /* mean density */
+    double peak;            /* the highest density at a node, when an observable or a field is taken */
+    double defect;          /* the most mass in negative values and in jumps to its neighbours, at those times */
+} dk_cell_history;
+
+typedef struct {
+    double *values; /* [observable] */
+    double *last;   /* [dof] */
+    double *fields; /* [field time][dof], if asked for */
+    dk_cell_history *cells;
+    double fewest_particles, lowest_density, mass_drift;
+} dk_noise_free;
+
+/* Fails if it loses mass or blows up. */
+dkdg_status dk_noise_free_path(dk_scope *scope, const dk_stepper *stepper, bool keep_fields, dk_noise_free *path);
+/* The most likely reason for that, and the cure. */
+const char *dk_instability_cause(dk_scope *scope, const dk_stepper *stepper);
