@@ -4,6 +4,7 @@
 #include "inline.h"
 
 #include <math.h>
+#include <stddef.h>
 
 typedef enum {
     /* no operand */
@@ -119,4 +120,27 @@ DK_INLINE double dk_apply(const dk_instruction *instruction, double a, double b,
     }
     // clang-format on
     return dk_whole_power(a, instruction->index);
+}
+
+enum { DK_FORMULA_DEPTH = 24 };
+
+/* Variable k is offset[k] + scale values[k stride]. */
+typedef struct {
+    const double *offset, *values;
+    size_t stride;
+    double scale;
+} dk_arguments;
+
+/* A formula at one point. Its stack is at most DK_FORMULA_DEPTH deep. */
+DK_INLINE double dk_formula_value(const dk_instruction *code, size_t length, const dk_arguments *x)
+{
+    double stack[DK_FORMULA_DEPTH + 2] = {0};
+    double *top = stack;
+    for (const dk_instruction *at = code; at < code + length; at++) {
+        top -= dk_operand_count(at->op);
+        *top = at->op == DK_OP_VARIABLE ? x->offset[at->index] + x->scale * x->values[(size_t)at->index * x->stride]
+                                        : dk_apply(at, top[0], top[1], top[2]);
+        top++;
+    }
+    return stack[0];
 }

@@ -139,13 +139,20 @@ enum { DK_RECORD_LOWEST, DK_RECORD_DRIFT, DK_RECORD_NEGATIVE, DK_RECORD_NEGATIVE
 /* A product of up to eight observables: their numbers plus one, a byte each, in ascending order from the low byte. */
 typedef uint64_t dk_monomial;
 
+/* A feature is a number that each path has. In order, they are:
+ *   `controlled` products X^a - Y^a, and then plain ones X^a, to make up the `monomials`;
+ *   the functionals F(values), and, if there are controls, the same less F(origin + Y / root_particles). */
 typedef struct {
     size_t observables;
-    size_t controlled; /* so many of the first features are X^a - Y^a; the others are X^a */
+    size_t controlled, monomials, functionals;
     double root_particles;
     const double *centre; /* [observable]: X = root_particles (value - centre) */
+    const double *offset,
+        *origin; /* [observable]: what a value in the tally lacks of the true one; and centre + offset */
     double mass, mass_centre;
     size_t features, pairs, field_values;
-    const dk_monomial *feature;
-    const uint32_t *pair; /* [pair][2] */
+    const dk_monomial *monomial;
+    const dk_instruction *code;
+    const uint32_t *code_start; /* [functional + 1] */
+    const uint32_t *pair;       /* [pair][2] */
 } dk_statistics;

@@ -112,7 +112,11 @@ dkdg_status dk_upload_job(dk_scope *scope, const dk_job *job, dk_upload upload, 
     DK_TRY(move_probes(&p, &job->program, &placed->probes));
     dk_statistics *statistics = &placed->statistics;
     MOVE(&p, statistics->centre, statistics->observables);
-    MOVE(&p, statistics->feature, statistics->features);
+    MOVE(&p, statistics->offset, statistics->observables);
+    MOVE(&p, statistics->origin, statistics->observables);
+    MOVE(&p, statistics->monomial, statistics->monomials);
+    MOVE(&p, statistics->code, (size_t)job->statistics.code_start[statistics->functionals]);
+    MOVE(&p, statistics->code_start, statistics->functionals + 1);
     MOVE(&p, statistics->pair, 2 * statistics->pairs);
     return DKDG_OK;
 }

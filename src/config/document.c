@@ -9,14 +9,14 @@
 
 typedef struct {
     const char *path;
-    const char *const keys[11];
+    const char *const keys[12];
 } section;
 
 /* "observables.*" stands for any observable given as a map. */
 static const section sections[] = {
     {"",
-     {"domain", "model", "space", "time", "observables", "moments", "reference", "ensemble", "compute", "output",
-      "study"}},
+     {"domain", "model", "space", "time", "observables", "moments", "functionals", "reference", "ensemble", "compute",
+      "output", "study"}},
     {"domain", {"shape", "size", "origin", "cells", "boundary", "radius", "file", "refine"}},
     {"model",
      {"particles", "diffusivity", "initial", "normalize", "potential", "interaction", "interaction_tolerance",
@@ -37,6 +37,12 @@ static const section *section_at(const char *path)
         if (!strcmp(sections[i].path, path))
             return &sections[i];
     return NULL;
+}
+
+/* The user names what is in these. */
+static bool has_own_names(const char *path)
+{
+    return !strcmp(path, "observables") || !strcmp(path, "functionals");
 }
 
 static const char *known_key(const section *s, const char *key)
@@ -72,7 +78,7 @@ static dkdg_status canonical_key(dk_scope *scope, const dk_node *where, const ch
                                  const char **canonical)
 {
     *canonical = key;
-    if (!strcmp(path, "observables"))
+    if (has_own_names(path))
         return DKDG_OK;
     const section *s = section_at(path);
     if (!s)
@@ -109,7 +115,7 @@ static dkdg_status rename_key(dk_scope *scope, dk_node *map, dk_node *child, con
 
 static dkdg_status check_section(dk_scope *scope, dk_node *map, const char *path, int depth)
 {
-    if (map->kind != DK_MAP || depth > 2 || (!section_at(path) && strcmp(path, "observables") != 0))
+    if (map->kind != DK_MAP || depth > 2 || (!section_at(path) && !has_own_names(path)))
         return DKDG_OK;
     DK_EACH (child, map) {
         const char *key;

@@ -8,6 +8,9 @@ dkdg_status dk_read_domain(const dk_section *top, const dk_document *document, d
 /* These need the time section. */
 dkdg_status dk_read_observables(const dk_section *top, dk_settings *settings);
 dkdg_status dk_read_moments(const dk_section *top, dk_settings *settings);
+dkdg_status dk_read_functionals(const dk_section *top, dk_settings *settings);
+/* The list ends in NULL. */
+void dk_observable_names(const dk_settings *settings, const char *names[DK_MAX_OBSERVABLES + 1]);
 /* A time, or the word "end", as a step number. */
 dkdg_status dk_to_step(const dk_section *section, const char *key, const dk_node *node, const dk_settings *settings,
                        size_t *step, double *time);

@@ -192,6 +192,9 @@ static dkdg_status check_combinations(dk_scope *scope, const dk_settings *s)
     if (exact && dk_exact_obstacle(s))
         return dk_settings_fail(scope, s, "ensemble.estimator", "exact does not cover %s; use control-variate",
                                 dk_exact_obstacle(s));
+    if (exact && s->functional_count)
+        return dk_settings_fail(scope, s, "functionals",
+                                "the exact estimator gives only moments; use control-variate, or linear-noise");
     if (exact && (s->output.samples || s->output.field_count))
         return dk_settings_fail(
             scope, s, s->output.samples ? "output.samples" : "output.fields",
@@ -199,7 +202,7 @@ static dkdg_status check_combinations(dk_scope *scope, const dk_settings *s)
     if ((particles || s->reference == DK_REFERENCE_PARTICLES) && dk_has_mobility(s))
         return dk_settings_fail(scope, s, particles ? "ensemble.estimator" : "reference",
                                 "particles cannot be simulated with a model.mobility other than rho");
-    if (s->ensemble.tolerance > 0 && !s->moment_count)
+    if (s->ensemble.tolerance > 0 && !s->moment_count && !s->functional_count)
         return dk_settings_fail(scope, s, "ensemble.tolerance", "there is no moment to meet it; add an observable");
     return s->domain.dim ? dk_settings_check_dimension(scope, s, s->domain.dim) : DKDG_OK;
 }
@@ -215,6 +218,7 @@ dkdg_status dk_settings_read(dk_scope *scope, const dk_document *document, dk_se
     DK_TRY(read_time(&top, settings));
     DK_TRY(dk_read_observables(&top, settings));
     DK_TRY(dk_read_moments(&top, settings));
+    DK_TRY(dk_read_functionals(&top, settings));
     DK_TRY(dk_read_choice(&top, "reference", WORDS("auto", "none", "particles"), &settings->reference));
     DK_TRY(read_ensemble(&top, settings));
     DK_TRY(read_compute(&top, settings));

@@ -7,7 +7,13 @@
 #include "mesh/domain.h"
 #include "solve/kinds.h"
 
-enum { DK_MAX_DEGREE = 8, DK_MAX_DEGREE_3D = 5, DK_MAX_OBSERVABLES = 250, DK_MAX_MOMENTS = 1000 };
+enum {
+    DK_MAX_DEGREE = 8,
+    DK_MAX_DEGREE_3D = 5,
+    DK_MAX_OBSERVABLES = 250,
+    DK_MAX_MOMENTS = 1000,
+    DK_MAX_FUNCTIONALS = 100
+};
 
 enum dk_method { DK_DG, DK_CG, DK_PENALTY_FREE };
 enum dk_data { DK_PROJECT, DK_INTERPOLATE };
@@ -27,9 +33,27 @@ typedef struct {
 } dk_observable;
 
 typedef struct {
-    const char *name;
     dk_monomial monomial;
+    double coefficient;
+} dk_moment_term;
+
+/* The mean of a polynomial in the observables' fluctuations. Most have one term. */
+typedef struct {
+    const char *name;
+    size_t term_count;
+    const dk_moment_term *terms; /* the first is of the highest order */
 } dk_moment;
+
+/* NOLINTBEGIN(bugprone-macro-parentheses): `term` is being declared. */
+#define DK_EACH_TERM(term, moment)                                                                                     \
+    for (const dk_moment_term *term = (moment)->terms; term < (moment)->terms + (moment)->term_count; term++)
+/* NOLINTEND(bugprone-macro-parentheses) */
+
+/* The mean of an expression in the observables' values. */
+typedef struct {
+    const char *name;
+    dk_expr function;
+} dk_functional;
 
 typedef struct {
     dk_domain domain;
@@ -48,9 +72,10 @@ typedef struct {
         size_t steps;
         int scheme; /* dk_scheme */
     } time;
-    size_t observable_count, moment_count;
+    size_t observable_count, moment_count, functional_count;
     dk_observable *observables;
     dk_moment *moments;
+    dk_functional *functionals;
     int reference; /* dk_reference */
     struct {
         int estimator; /* dk_estimator */
@@ -96,6 +121,16 @@ static inline bool dk_has_interaction(const dk_settings *s)
 {
     return s->model.interaction.variables != 0;
 }
+
+/* The mass does not, and nor does anything at a fixed start. */
+static inline bool dk_fluctuates(const dk_settings *s, size_t observable)
+{
+    return s->observables[observable].step && s->observables[observable].function.variables;
+}
+
+/* The sum of its terms' sizes, with scale sizes[m] for observable m. */
+double dk_moment_size(const dk_moment *moment, const double *sizes, double scale);
+int dk_moment_order(const dk_moment *moment);
 
 /* Why the exact estimator does not cover this model, or NULL if it does. */
 const char *dk_exact_obstacle(const dk_settings *settings);

@@ -23,7 +23,9 @@ static size_t estimate_count(const dk_settings *settings)
 /* Whether it is a product of squares, and so cannot vanish by symmetry. */
 static bool is_positive(const dk_settings *settings, size_t i)
 {
-    dk_monomial rest = i < settings->observable_count ? 1 : settings->moments[i - settings->observable_count].monomial;
+    if (i < settings->observable_count || settings->moments[i - settings->observable_count].term_count > 1)
+        return false;
+    dk_monomial rest = settings->moments[i - settings->observable_count].terms->monomial;
     while (rest && (rest & 0xff) == (rest >> 8 & 0xff))
         rest >>= 16;
     return !rest;
@@ -42,7 +44,7 @@ static double natural_size_of(const dk_problem *problem, size_t i)
     const dk_settings *settings = problem->settings;
     return i < settings->observable_count
                ? 0
-               : dk_natural_size(problem, settings->moments[i - settings->observable_count].monomial);
+               : dk_natural_size(problem, &settings->moments[i - settings->observable_count]);
 }
 
 /* Allows for a moment that is small only by cancellation. */
@@ -55,9 +57,8 @@ static double ample_size_of(const dk_problem *problem, const dk_estimate *estima
 static double unmeasured(const dk_problem *problem, const dk_estimate *estimates, size_t i)
 {
     const dk_settings *settings = problem->settings;
-    const int order = i < settings->observable_count
-                          ? 1
-                          : dk_monomial_order(settings->moments[i - settings->observable_count].monomial);
+    const int order =
+        i < settings->observable_count ? 1 : dk_moment_order(&settings->moments[i - settings->observable_count]);
     return order * problem->data_error * ample_size_of(problem, estimates, i) + ALWAYS * size_of(problem, estimates, i);
 }
 

@@ -1,6 +1,5 @@
 #include "diagnose/time_error.h"
 
-#include "config/monomial.h"
 #include "sweeps/exact.h"
 
 #include <string.h>
@@ -50,9 +49,9 @@ static bool extrapolate(const double *v, size_t first, size_t last, double *limi
 }
 
 /* A moment that vanishes by symmetry is only rounding, and follows no law. */
-static bool is_rounding(const dk_problem *problem, dk_monomial monomial, double value)
+static bool is_rounding(const dk_problem *problem, const dk_moment *moment, double value)
 {
-    return fabs(value) <= 1e-13 * dk_natural_size(problem, monomial);
+    return fabs(value) <= 1e-13 * dk_natural_size(problem, moment);
 }
 
 dkdg_status dk_time_errors(dk_scope *scope, const dk_problem *problem, const double *own, double *errors)
@@ -75,7 +74,7 @@ dkdg_status dk_time_errors(dk_scope *scope, const dk_problem *problem, const dou
             for (size_t l = 0; l < LEVELS; l++)
                 v[l] = values[l * count + k];
             const bool enough = extrapolate(v, first, level, &limit);
-            settled = settled && (enough || is_rounding(problem, settings->moments[k].monomial, v[OWN]));
+            settled = settled && (enough || is_rounding(problem, &settings->moments[k], v[OWN]));
             errors[k] = v[OWN] - limit;
         }
     }

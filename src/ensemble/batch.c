@@ -21,6 +21,26 @@ dkdg_status dk_batch_prepare(dk_batch *batch, const dk_sampler *sampler, uint64_
     return DKDG_OK;
 }
 
+/* A functional's control may leave its domain, and then goes unused. */
+static dkdg_status judge_features(dk_scope *scope, const dk_layout *layout, const double *record)
+{
+    const dk_statistics *s = &layout->statistics;
+    for (size_t feature = 0; feature < s->monomials + s->functionals; feature++) {
+        if (isfinite(record[DK_RECORD_MEANS + feature] + dk_feature_covariance(layout, record, 2, feature, feature)))
+            continue;
+        if (feature < s->monomials)
+            return dk_fail(scope, DKDG_ERROR_NUMERICAL,
+                           "an observable, or the square of a moment, stopped being finite on a path; scale the "
+                           "observables down");
+        return dk_fail(
+            scope, DKDG_ERROR_NUMERICAL,
+            "functionals.%s is not finite on some path. Keep what it takes a root or a logarithm of positive, "
+            "as with abs or max, and its divisors away from 0",
+            layout->settings->functionals[feature - s->monomials].name);
+    }
+    return DKDG_OK;
+}
+
 static dkdg_status judge(dk_scope *scope, const dk_sampler *sampler, const double *record)
 {
     const dk_problem *problem = sampler->problem;
@@ -34,11 +54,7 @@ static dkdg_status judge(dk_scope *scope, const dk_sampler *sampler, const doubl
         return dk_fail(
             scope, DKDG_ERROR_NUMERICAL, "a path's mass changed by %.1e of itself: %s", record[DK_RECORD_DRIFT],
             sampler->single ? "precision: single is too coarse for this run. Use double" : sampler->instability);
-    if (!isfinite(dk_max_abs(dk_record_size(&sampler->layout.statistics), record)))
-        return dk_fail(
-            scope, DKDG_ERROR_NUMERICAL,
-            "an observable, or the square of a moment, stopped being finite on a path; scale the observables down");
-    return DKDG_OK;
+    return judge_features(scope, &sampler->layout, record);
 }
 
 static dkdg_status read_records(const dk_batch *batch, const dk_sampler *sampler)

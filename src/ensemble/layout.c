@@ -3,179 +3,148 @@
 #include "base/keys.h"
 #include "kernels/statistics.h"
 
-enum { MOST_TERMS = 1 << DK_MAX_ORDER };
+#include <string.h>
 
 static uint64_t pair_key(size_t a, size_t b)
 {
     return (uint64_t)DK_MIN(a, b) << 32 | DK_MAX(a, b);
 }
 
-static size_t feature_of(const dk_layout *layout, size_t index)
+/* A moment's terms; and, about a sample mean, all their parts. */
+static dkdg_status list_support(dk_scope *scope, const dk_layout *layout, const dk_moment *moment, dk_support *support)
 {
-    return dk_find_key(layout->main_features, layout->statistics.feature, layout->indices.monomial[index]);
-}
-
-static size_t index_of_moment(const dk_layout *layout, size_t moment)
-{
-    return dk_index_of(&layout->indices, layout->settings->moments[moment].monomial);
-}
-
-static dkdg_status list_features(dk_scope *scope, dk_layout *layout, bool controlled)
-{
-    const dk_settings *settings = layout->settings;
-    dk_monomial *features;
-    size_t count = 0;
-    DK_NEW(scope, features, layout->indices.count + 2 * settings->moment_count);
-    for (size_t index = 1; index < (layout->sample_centred ? layout->indices.count : 1 + settings->observable_count);
-         index++)
-        features[count++] = layout->indices.monomial[index];
-    for (size_t k = 0; k < settings->moment_count; k++)
-        features[count++] = settings->moments[k].monomial;
-    layout->main_features = count = dk_sort_unique(count, features);
-    for (size_t k = 0; controlled && k < settings->moment_count; k++)
-        features[count++] = settings->moments[k].monomial;
-    layout->statistics.controlled = controlled ? layout->main_features : 0;
-    layout->statistics.features = count;
-    layout->statistics.feature = features;
+    DK_EACH_TERM (term, moment) {
+        const size_t whole = dk_index_of(&layout->indices, term->monomial);
+        DK_EACH_SPLIT (split, &layout->indices, whole)
+            if (split->part && (layout->options.sample_centred || split->part == whole)) {
+                DK_RESERVE(scope, support->index, support->count + 1);
+                support->index[support->count++] = split->part;
+            }
+    }
+    support->count = dk_sort_unique(support->count, support->index);
     return DKDG_OK;
 }
 
-/* Each feature with itself; and, about a sample mean, every two that enter one moment. */
+static dkdg_status add_monomial(dk_scope *scope, dk_layout *layout, dk_monomial **monomials, size_t index, bool plain)
+{
+    size_t *count = &layout->statistics.monomials;
+    DK_RESERVE(scope, *monomials, *count + 1);
+    layout->feature[plain][index] = *count;
+    (*monomials)[(*count)++] = layout->indices.monomial[index];
+    return DKDG_OK;
+}
+
+/* The order is that of stored records. Beside a control, the moments' terms are kept plain too, to show what it gains.
+ */
+static dkdg_status list_monomials(dk_scope *scope, dk_layout *layout)
+{
+    const dk_settings *settings = layout->settings;
+    dk_monomial *monomials = NULL;
+    bool *needed;
+    DK_NEW(scope, needed, layout->indices.count);
+    for (size_t k = 0; k < settings->moment_count; k++)
+        for (size_t i = 0; i < layout->support[k].count; i++)
+            needed[layout->support[k].index[i]] = true;
+    for (size_t index = 1; index < layout->indices.count; index++)
+        if (needed[index] || index <= settings->observable_count)
+            DK_TRY(add_monomial(scope, layout, &monomials, index, false));
+    layout->statistics.controlled = layout->options.controlled ? layout->statistics.monomials : 0;
+    for (size_t k = 0; layout->options.controlled && k < settings->moment_count; k++)
+        DK_EACH_TERM (term, &settings->moments[k])
+            if (term->monomial)
+                DK_TRY(add_monomial(scope, layout, &monomials, dk_index_of(&layout->indices, term->monomial), true));
+    layout->statistics.monomial = monomials;
+    return DKDG_OK;
+}
+
+static dkdg_status list_functionals(dk_scope *scope, dk_layout *layout)
+{
+    dk_statistics *s = &layout->statistics;
+    dk_instruction *code = NULL;
+    uint32_t *start;
+    s->functionals = layout->options.functionals ? layout->settings->functional_count : 0;
+    DK_NEW(scope, start, s->functionals + 1);
+    DK_NEW(scope, layout->gaussian_functionals, s->functionals);
+    for (size_t k = 0; k < s->functionals; k++) {
+        const dk_expr *f = &layout->settings->functionals[k].function;
+        start[k + 1] = start[k] + (uint32_t)f->length;
+        DK_RESERVE(scope, code, start[k + 1]);
+        memcpy(code + start[k], f->code, (size_t)f->length * sizeof *code);
+    }
+    s->code = code;
+    s->code_start = start;
+    s->features = s->monomials + s->functionals * (layout->options.controlled ? 2 : 1);
+    return DKDG_OK;
+}
+
+/* Every two of a moment's features in one set. A plain feature that is not kept is numbered 0. */
+static dkdg_status add_pairs(dk_scope *scope, dk_layout *layout, const dk_support *support, bool plain)
+{
+    size_t *count = &layout->statistics.pairs;
+    const size_t *feature = layout->feature[plain];
+    for (size_t a = 0; a < support->count; a++) {
+        DK_RESERVE(scope, layout->pair_keys, *count + a + 1);
+        for (size_t b = 0; b < a; b++)
+            if (!plain || (feature[support->index[a]] && feature[support->index[b]]))
+                layout->pair_keys[(*count)++] = pair_key(feature[support->index[a]], feature[support->index[b]]);
+    }
+    return dk_poll(scope);
+}
+
+/* Each feature with itself, and every two that enter one moment. */
 static dkdg_status list_pairs(dk_scope *scope, dk_layout *layout)
 {
-    size_t count = 0;
-    DK_NEW(scope, layout->pair_keys, layout->statistics.features);
-    for (size_t f = 0; f < layout->statistics.features; f++)
-        layout->pair_keys[count++] = pair_key(f, f);
-    for (size_t k = 0; layout->sample_centred && k < layout->settings->moment_count; k++) {
-        const size_t index = index_of_moment(layout, k);
-        DK_EACH_SPLIT (a, &layout->indices, index) {
-            DK_RESERVE(scope, layout->pair_keys, count + MOST_TERMS);
-            DK_EACH_SPLIT (b, &layout->indices, index)
-                if (a->part && a->part < b->part)
-                    layout->pair_keys[count++] = pair_key(feature_of(layout, a->part), feature_of(layout, b->part));
-        }
+    dk_statistics *s = &layout->statistics;
+    DK_NEW(scope, layout->pair_keys, s->features);
+    for (; s->pairs < s->features; s->pairs++)
+        layout->pair_keys[s->pairs] = pair_key(s->pairs, s->pairs);
+    for (size_t k = 0; k < layout->settings->moment_count; k++) {
+        DK_TRY(add_pairs(scope, layout, &layout->support[k], false));
+        if (layout->options.controlled && layout->settings->moments[k].term_count > 1)
+            DK_TRY(add_pairs(scope, layout, &layout->support[k], true));
     }
-    count = dk_sort_unique(count, layout->pair_keys);
+    s->pairs = dk_sort_unique(s->pairs, layout->pair_keys);
     uint32_t *pairs;
-    DK_NEW(scope, pairs, 2 * count);
-    for (size_t i = 0; i < count; i++) {
+    DK_NEW(scope, pairs, 2 * s->pairs);
+    for (size_t i = 0; i < s->pairs; i++) {
         pairs[2 * i] = (uint32_t)(layout->pair_keys[i] >> 32);
         pairs[2 * i + 1] = (uint32_t)layout->pair_keys[i];
     }
-    layout->statistics.pairs = count;
-    layout->statistics.pair = pairs;
+    s->pair = pairs;
     return DKDG_OK;
 }
 
-dkdg_status dk_layout_build(dk_scope *scope, const dk_settings *settings, bool controlled, bool sample_centred,
-                            dk_layout *layout)
+dkdg_status dk_layout_build(dk_scope *scope, const dk_settings *settings, dk_layout_options options, dk_layout *layout)
 {
     *layout = (dk_layout){
         .settings = settings,
-        .sample_centred = sample_centred,
+        .options = options,
         .statistics = {.observables = settings->observable_count, .root_particles = sqrt(settings->model.particles)}};
     DK_TRY(dk_indices_build(scope, settings, &layout->indices));
     DK_NEW(scope, layout->gaussian, layout->indices.count);
-    DK_TRY(list_features(scope, layout, controlled));
+    DK_NEW(scope, layout->scratch, 2 * layout->indices.count);
+    DK_NEW(scope, layout->support, settings->moment_count);
+    for (int plain = 0; plain < 2; plain++)
+        DK_NEW(scope, layout->feature[plain], layout->indices.count);
+    for (size_t k = 0; k < settings->moment_count; k++)
+        DK_TRY(list_support(scope, layout, &settings->moments[k], &layout->support[k]));
+    DK_TRY(list_monomials(scope, layout));
+    DK_TRY(list_functionals(scope, layout));
     return list_pairs(scope, layout);
 }
 
 dkdg_status dk_layout_set_covariance(dk_scope *scope, dk_layout *layout, const double *covariance)
 {
-    double *cumulants;
-    DK_NEW(scope, cumulants, layout->indices.count);
-    for (size_t index = 0; index < layout->indices.count; index++) {
-        const dk_monomial m = layout->indices.monomial[index];
-        if (dk_monomial_order(m) == 2)
-            cumulants[index] =
-                covariance[dk_monomial_factor(m, 0) * layout->statistics.observables + dk_monomial_factor(m, 1)];
-    }
-    dk_moments_from_cumulants(&layout->indices, cumulants, layout->gaussian);
+    DK_TRY(dk_gaussian_products(scope, &layout->indices, layout->statistics.observables, covariance, layout->gaussian));
+    for (size_t k = 0; k < layout->statistics.functionals; k++)
+        DK_TRY(dk_gaussian_functional(scope, layout->settings, k, layout->statistics.origin, covariance,
+                                      &layout->gaussian_functionals[k]));
     return DKDG_OK;
 }
 
-/* The covariance of two features' sample means. */
-static double covariance_of(const dk_layout *layout, const double *record, double paths, size_t a, size_t b)
+double dk_feature_covariance(const dk_layout *layout, const double *record, double paths, size_t a, size_t b)
 {
     const dk_statistics *s = &layout->statistics;
     const double sum = record[dk_record_means(s) + dk_find_key(s->pairs, layout->pair_keys, pair_key(a, b))];
     return paths > 1 ? sum / (paths * (paths - 1)) : NAN;
-}
-
-/* E X^a, with X taken about the origin. */
-static double raw_moment(const dk_layout *layout, const double *record, size_t index)
-{
-    return index ? record[DK_RECORD_MEANS + feature_of(layout, index)] + layout->gaussian[index] : 1;
-}
-
-/* (-E X)^a */
-static double shift_power(const dk_layout *layout, const double *record, size_t index)
-{
-    double power = 1;
-    for (dk_monomial rest = layout->indices.monomial[index]; rest; rest >>= 8)
-        power *= -raw_moment(layout, record, 1 + dk_monomial_factor(rest, 0));
-    return power;
-}
-
-static double central_moment(const dk_layout *layout, const double *record, size_t index)
-{
-    double sum = 0;
-    DK_EACH_SPLIT (split, &layout->indices, index)
-        sum += split->ways * raw_moment(layout, record, split->part) * shift_power(layout, record, split->rest);
-    return sum;
-}
-
-/* The delta method: the central moment is a polynomial in the raw ones, the means among them. */
-static double central_variance(const dk_layout *layout, const double *record, double paths, size_t index)
-{
-    size_t count = 0, features[MOST_TERMS];
-    double slopes[MOST_TERMS], variance = 0;
-    DK_EACH_SPLIT (split, &layout->indices, index) {
-        if (!split->part)
-            continue;
-        const bool is_mean = split->part <= layout->statistics.observables;
-        features[count] = feature_of(layout, split->part);
-        slopes[count++] = split->ways * (shift_power(layout, record, split->rest) -
-                                         (is_mean ? central_moment(layout, record, split->rest) : 0));
-    }
-    for (size_t a = 0; a < count; a++)
-        for (size_t b = 0; b < count; b++)
-            variance += slopes[a] * slopes[b] * covariance_of(layout, record, paths, features[a], features[b]);
-    return variance < 0 ? 0 : variance;
-}
-
-static dk_estimate estimate_mean(const dk_layout *layout, const double *record, double paths, size_t observable)
-{
-    const double root = layout->statistics.root_particles;
-    return (dk_estimate){layout->origin[observable] + record[DK_RECORD_MEANS + observable] / root,
-                         sqrt(covariance_of(layout, record, paths, observable, observable)) / root};
-}
-
-dk_estimate dk_estimate_moment(const dk_layout *layout, const double *record, double paths, size_t moment)
-{
-    const size_t index = index_of_moment(layout, moment), feature = feature_of(layout, index);
-    if (layout->sample_centred)
-        return (dk_estimate){paths > 1 ? central_moment(layout, record, index) : NAN,
-                             sqrt(central_variance(layout, record, paths, index))};
-    return (dk_estimate){raw_moment(layout, record, index),
-                         sqrt(covariance_of(layout, record, paths, feature, feature))};
-}
-
-void dk_estimate_all(const dk_layout *layout, const double *record, double paths, dk_estimate *estimates)
-{
-    for (size_t m = 0; m < layout->settings->observable_count; m++)
-        *estimates++ = estimate_mean(layout, record, paths, m);
-    for (size_t k = 0; k < layout->settings->moment_count; k++)
-        *estimates++ = dk_estimate_moment(layout, record, paths, k);
-}
-
-double dk_variance_reduction(const dk_layout *layout, const double *record, double paths, size_t moment)
-{
-    if (!layout->statistics.controlled)
-        return NAN;
-    const size_t plain = layout->main_features + moment,
-                 controlled = feature_of(layout, index_of_moment(layout, moment));
-    return covariance_of(layout, record, paths, plain, plain) /
-           covariance_of(layout, record, paths, controlled, controlled);
 }

@@ -1,31 +1,39 @@
-/* Which sums an ensemble keeps, and the estimates that follow from them. */
+/* Which sums an ensemble keeps. */
 #pragma once
 
+#include "sweeps/gaussian.h"
 #include "sweeps/indices.h"
 
 typedef struct {
-    double value, error; /* a standard error; NaN with one path */
-} dk_estimate;
+    bool controlled;
+    bool sample_centred; /* the true mean is unknown, so moments are taken about the sample's */
+    bool functionals;
+} dk_layout_options;
+
+/* A list of places among the indices. */
+typedef struct {
+    size_t count;
+    uint64_t *index;
+} dk_support;
 
 typedef struct {
     const dk_settings *settings;
+    dk_layout_options options;
     dk_statistics statistics;
     dk_indices indices;
-    bool sample_centred;  /* the true mean is unknown, so moments are taken about the sample's */
-    double *origin;       /* [observable]: the value at which X = 0 */
-    double *gaussian;     /* [index]: E Y^a for the control variate, else 0 */
-    size_t main_features; /* with a control, each moment's plain feature follows them */
+    double *origin;                         /* [observable]: the value at which X = 0, less the problem's offset */
+    double *gaussian;                       /* [index]: E Y^a for the control variate, else 0 */
+    dk_gaussian_mean *gaussian_functionals; /* [functional], for the control variate */
+    size_t *feature[2];  /* [index]: its feature, with the control if there is one; and its plain one, where kept */
+    dk_support *support; /* [moment]: the products whose means its estimate depends on */
     uint64_t *pair_keys;
+    double *scratch; /* [2][index], for the estimates */
 } dk_layout;
 
-/* Leaves to the caller the origin, and the statistics' centre, mass and field values. */
-dkdg_status dk_layout_build(dk_scope *scope, const dk_settings *settings, bool controlled, bool sample_centred,
-                            dk_layout *layout);
-/* Fills in E Y^a from the controls' covariance, [control][control]. */
+/* Leaves to the caller the origin, and the statistics' centre, offsets, mass and field values. */
+dkdg_status dk_layout_build(dk_scope *scope, const dk_settings *settings, dk_layout_options options, dk_layout *layout);
+/* Fills in the means under the controls' Gaussian law, from their covariance, [control][control]. */
 dkdg_status dk_layout_set_covariance(dk_scope *scope, dk_layout *layout, const double *covariance);
 
-dk_estimate dk_estimate_moment(const dk_layout *layout, const double *record, double paths, size_t moment);
-/* Each observable's mean, which is of (rho, phi), and then each moment. */
-void dk_estimate_all(const dk_layout *layout, const double *record, double paths, dk_estimate *estimates);
-/* How many times smaller the control made a moment's variance; NaN without one. */
-double dk_variance_reduction(const dk_layout *layout, const double *record, double paths, size_t moment);
+/* The covariance of two features' sample means. They enter one estimate. */
+double dk_feature_covariance(const dk_layout *layout, const double *record, double paths, size_t a, size_t b);

@@ -17,7 +17,9 @@ dkdg_status dk_sampler_begin(dk_scope *scope, const dk_problem *problem, bool co
         .problem = problem, .batch_seconds = 2, .field_times = fields_wanted ? settings->output.field_count : 0};
     sampler->snapshot_paths = sampler->field_times ? settings->output.field_paths : 0;
     DK_NEW(scope, sampler->value_offset, settings->observable_count);
-    DK_TRY(dk_layout_build(scope, settings, controlled, sample_centred, &sampler->layout));
+    DK_TRY(dk_layout_build(scope, settings, (dk_layout_options){controlled, sample_centred, fields_wanted},
+                           &sampler->layout));
+    sampler->layout.statistics.offset = sampler->value_offset;
     sampler->layout.statistics.mass = problem->mass;
     sampler->layout.statistics.field_values =
         settings->output.statistics ? sampler->field_times * problem->space.dofs : 0;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "backend/backend.h"
-#include "ensemble/layout.h"
+#include "ensemble/estimates.h"
 #include "problem/problem.h"
 
 /* Turns a batch's progress into the run's, and passes on the user's wish to stop. */
@@ -35,7 +35,7 @@ typedef struct {
     dkdg_status (*read)(void *state, const dk_reading *reading, double *out);
 } dk_sampler;
 
-/* Sets up the layout, and what the config asks of fields if they are `wanted`. */
+/* Sets up the layout, and what the config asks of fields and functionals if they are `wanted`. */
 dkdg_status dk_sampler_begin(dk_scope *scope, const dk_problem *problem, bool controlled, bool sample_centred,
                              bool fields_wanted, dk_sampler *sampler);
 

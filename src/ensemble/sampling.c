@@ -44,8 +44,10 @@ dkdg_status dk_team_receive(dk_scope *scope, const dkdg_team *team, int from, vo
 static double worst_error(const dk_layout *layout, const double *record, double paths)
 {
     double worst = 0;
-    for (size_t k = 0; k < layout->settings->moment_count; k++) {
-        const double error = dk_estimate_moment(layout, record, paths, k).error;
+    const size_t moments = layout->settings->moment_count;
+    for (size_t k = 0; k < moments + layout->statistics.functionals; k++) {
+        const double error = k < moments ? dk_estimate_moment(layout, record, paths, k).error
+                                         : dk_estimate_functional(layout, record, paths, k - moments).error;
         worst = fmax(worst, isnan(error) ? INFINITY : error);
     }
     return worst;

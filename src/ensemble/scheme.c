@@ -34,17 +34,20 @@ static dkdg_status fill_job(dk_scope *scope, dk_scheme_sampler *scheme, uint32_t
     dk_statistics *statistics = &sampler->layout.statistics;
     dk_job *job = &scheme->job;
     uint32_t *last_step;
-    double *zeros;
+    double *zeros, *origin;
+    DK_NEW(scope, origin, statistics->observables);
     DK_NEW(scope, last_step, statistics->observables);
     DK_NEW(scope, zeros, statistics->observables);
     for (size_t m = 0; m < statistics->observables; m++) {
         last_step[m] = (uint32_t)dk_observed_step(stepper, m);
         sampler->value_offset[m] = problem->offsets[m] * problem->mass + (deviation ? scheme->noise_free.values[m] : 0);
+        origin[m] = problem->offsets[m] * problem->mass + scheme->noise_free.values[m];
     }
     sampler->layout.origin = scheme->noise_free.values;
     sampler->single = job->single;
     sampler->instability = dk_instability_cause(scope, stepper);
     sampler->field_offset = scheme->noise_free.fields;
+    statistics->origin = origin;
     statistics->centre = deviation ? zeros : scheme->noise_free.values;
     statistics->mass_centre = deviation ? 0 : statistics->mass;
 

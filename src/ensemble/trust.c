@@ -8,16 +8,16 @@ static double gaussian_moment(int order)
     return order > 1 ? (order - 1) * gaussian_moment(order - 2) : 1;
 }
 
-static double paths_for(const dk_layout *layout, dk_monomial monomial, dk_estimate estimate, double paths)
+static double paths_for(const dk_layout *layout, const dk_moment *moment, dk_estimate estimate, double paths)
 {
+    const dk_monomial monomial = moment->terms->monomial;
     const dk_settings *settings = layout->settings;
     const int order = dk_monomial_order(monomial);
     const bool controlled = layout->statistics.controlled;
-    bool power = true, moving = true;
+    bool power = moment->term_count == 1, moving = true;
     for (dk_monomial rest = monomial; rest; rest >>= 8) {
-        const dk_observable *observable = &settings->observables[dk_monomial_factor(rest, 0)];
         power = power && dk_monomial_factor(rest, 0) == dk_monomial_factor(monomial, 0);
-        moving = moving && observable->step && observable->function.variables;
+        moving = moving && dk_fluctuates(settings, dk_monomial_factor(rest, 0));
     }
     if (!moving)
         return DK_FIRST_TEST;
@@ -36,8 +36,8 @@ dk_trust dk_trusted_paths(const dk_layout *layout, const double *record, double 
 {
     dk_trust trust = {DK_FIRST_TEST, 0};
     for (size_t k = 0; k < layout->settings->moment_count; k++) {
-        const double needed = ceil(paths_for(layout, layout->settings->moments[k].monomial,
-                                             dk_estimate_moment(layout, record, paths, k), paths));
+        const double needed =
+            ceil(paths_for(layout, &layout->settings->moments[k], dk_estimate_moment(layout, record, paths, k), paths));
         trust = needed > trust.paths ? (dk_trust){needed, k} : trust;
     }
     return trust;

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "ensemble/layout.h"
+#include "ensemble/estimates.h"
 
 enum { DK_FIRST_TEST = 1024 };
 

@@ -25,12 +25,15 @@ static const named_op comparisons[] = {{"<", DK_OP_LESS},           {"<=", DK_OP
                                        {NULL, DK_OP_CONSTANT}};
 static const named_op sums[] = {{"+", DK_OP_ADD}, {"-", DK_OP_SUBTRACT}, {NULL, DK_OP_CONSTANT}};
 static const named_op products[] = {{"*", DK_OP_MULTIPLY}, {"/", DK_OP_DIVIDE}, {NULL, DK_OP_CONSTANT}};
-static const char *const variables[][4] = {
-    [DK_OF_NOTHING] = {NULL}, [DK_OF_POSITION] = {"x", "y", "z", NULL}, [DK_OF_DENSITY] = {"rho", NULL}};
+static const char *const variables[][4] = {[DK_OF_NOTHING] = {NULL},
+                                           [DK_OF_POSITION] = {"x", "y", "z", NULL},
+                                           [DK_OF_DENSITY] = {"rho", NULL},
+                                           [DK_OF_NAMES] = {NULL}};
 
 typedef struct {
     dk_scope *scope;
     dk_expr_domain domain;
+    const char *const *names;
     dk_token token, previous;
     dk_instruction *code;
     int length, nesting;
@@ -148,6 +151,13 @@ static dkdg_status name(parser *p)
     const char *word = p->token.text, *known[DK_COUNT(functions) + 5] = {"pi", "e"};
     size_t count = 2;
     const named_op *function = lookup(functions, word);
+    const char *written = dk_format(p->scope, "%.*s", (int)(p->token.end - p->token.begin), p->token.begin);
+    const bool called = function && p->token.end[strspn(p->token.end, " ")] == '(';
+    for (int i = 0; p->names && p->names[i] && !called; i++)
+        if (!strcmp(written, p->names[i])) {
+            DK_TRY(append(p, (dk_instruction){.op = DK_OP_VARIABLE, .index = i}));
+            return advance(p);
+        }
     if (function)
         return call(p, function);
     if (!strcmp(word, "pi") || !strcmp(word, "e")) {
@@ -161,6 +171,8 @@ static dkdg_status name(parser *p)
             return advance(p);
         }
     }
+    if (p->names)
+        return REFUSE(p, "'%.80s' is not an observable%s", written, dk_suggestion(p->scope, written, p->names));
     if (strlen(word) == 1 || !strcmp(word, "rho")) {
         static const char *const allowed[] = {"this must be a constant", "the variables here are x, y and z",
                                               "the only variable here is rho"};
@@ -254,7 +266,7 @@ dkdg_status dk_expr_of_code(dk_scope *scope, const dk_instruction *code, int len
     for (int k = 0, depth = 0; k < length; k++) {
         depth += 1 - dk_operand_count(code[k].op);
         expr->depth = DK_MAX(expr->depth, depth);
-        expr->variables |= code[k].op == DK_OP_VARIABLE ? 1u << code[k].index : 0;
+        expr->variables |= code[k].op == DK_OP_VARIABLE ? 1u << DK_MIN(code[k].index, 31) : 0;
     }
     /* Integration puts one more constant on the stack. */
     return expr->depth < DK_EXPR_MAX_DEPTH ? DKDG_OK
@@ -271,9 +283,10 @@ static dkdg_status whole(parser *p, dk_expr *expr)
                                          : unexpected(p, "an operator");
 }
 
-dkdg_status dk_expr_compile(dk_scope *scope, const char *text, dk_expr_domain domain, dk_expr *expr)
+static dkdg_status compile(dk_scope *scope, const char *text, dk_expr_domain domain, const char *const *names,
+                           dk_expr *expr)
 {
-    parser p = {.scope = scope, .domain = domain, .token = {.begin = text, .end = text}};
+    parser p = {.scope = scope, .domain = domain, .names = names, .token = {.begin = text, .end = text}};
     const size_t length = strlen(text);
     if (length > DK_EXPR_MAX_TEXT)
         return REFUSE(&p, "the expression is longer than the limit of %d characters", DK_EXPR_MAX_TEXT);
@@ -286,6 +299,27 @@ dkdg_status dk_expr_compile(dk_scope *scope, const char *text, dk_expr_domain do
     if (length > 120)
         return REFUSE(&p, "at character %zu: %s", column, dk_scope_error(scope));
     return REFUSE(&p, "in \"%s\", at character %zu: %s", text, column, dk_scope_error(scope));
+}
+
+dkdg_status dk_expr_compile(dk_scope *scope, const char *text, dk_expr_domain domain, dk_expr *expr)
+{
+    return compile(scope, text, domain, NULL, expr);
+}
+
+dkdg_status dk_expr_compile_in(dk_scope *scope, const char *text, const char *const *names, dk_expr *expr)
+{
+    return compile(scope, text, DK_OF_NAMES, names, expr);
+}
+
+bool dk_expr_jumps(const dk_expr *expr)
+{
+    bool jumps = false;
+    for (int k = 0; k < expr->length; k++) {
+        const dk_op op = expr->code[k].op;
+        jumps =
+            jumps || op >= DK_OP_LESS || (op >= DK_OP_SIGN && op <= DK_OP_CEIL) || op == DK_OP_MOD || op == DK_OP_ATAN2;
+    }
+    return jumps;
 }
 
 dkdg_status dk_expr_multiply(dk_scope *scope, const dk_expr *f, int power, dk_expr *product)

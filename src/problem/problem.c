@@ -187,7 +187,7 @@ static dkdg_status refuse_underflow(dk_scope *scope, const dk_problem *problem)
     const dk_settings *settings = problem->settings;
     for (size_t k = 0; k < settings->moment_count; k++) {
         double digits = 0;
-        for (dk_monomial rest = settings->moments[k].monomial; rest; rest >>= 8)
+        for (dk_monomial rest = settings->moments[k].terms->monomial; rest; rest >>= 8)
             digits += log10(problem->spreads[dk_monomial_factor(rest, 0)]) + log10(problem->mass) / 2;
         if (isfinite(digits) && digits < (settings->ensemble.estimator == DK_EXACT ? -250 : -135))
             return dk_settings_fail(
@@ -292,12 +292,9 @@ dkdg_status dk_problem_build(dk_scope *scope, const dk_settings *settings, dk_pr
     return dk_low_rank_build(scope, problem->settings, &problem->mesh, &problem->interaction);
 }
 
-double dk_natural_size(const dk_problem *problem, dk_monomial monomial)
+double dk_natural_size(const dk_problem *problem, const dk_moment *moment)
 {
-    double size = 1;
-    for (; monomial; monomial >>= 8)
-        size *= problem->spreads[dk_monomial_factor(monomial, 0)] * sqrt(problem->mass);
-    return size;
+    return dk_moment_size(moment, problem->spreads, sqrt(problem->mass));
 }
 
 double dk_fewest_particles(const dk_problem *problem, const double *u)

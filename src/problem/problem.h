@@ -35,7 +35,7 @@ typedef struct {
 /* By counting alone. Refuses a mesh that cannot be read, or that is plainly too large. */
 dkdg_status dk_problem_measure(dk_scope *scope, const dk_settings *settings, dk_problem_size *size);
 
-/* The product of a moment's factors' spreads at equilibrium. */
-double dk_natural_size(const dk_problem *problem, dk_monomial monomial);
+/* A moment's size, were each factor its spread at equilibrium, and nothing to cancel. */
+double dk_natural_size(const dk_problem *problem, const dk_moment *moment);
 /* N times the least mass in any cell. */
 double dk_fewest_particles(const dk_problem *problem, const double *u);

@@ -264,11 +264,12 @@ static dkdg_status prepare(dk_scope *scope, reference *r)
 static double moment_scale(const reference *r, size_t k)
 {
     const dk_settings *settings = r->problem->settings;
-    const dk_monomial monomial = settings->moments[k].monomial;
-    double size = dk_monomial_order(monomial) % 2 ? 0.1 / sqrt(dk_particle_count(r->problem)) : 0.1;
-    for (dk_monomial rest = monomial; rest; rest >>= 8)
-        size *= sqrt(r->variances[dk_monomial_factor(rest, 0)]);
-    return fmax(fabs(r->values[k]), size);
+    const dk_moment *moment = &settings->moments[k];
+    double spreads[DK_MAX_OBSERVABLES];
+    for (size_t m = 0; m < settings->observable_count; m++)
+        spreads[m] = sqrt(r->variances[m]);
+    const double share = dk_moment_order(moment) % 2 ? 0.1 / sqrt(dk_particle_count(r->problem)) : 0.1;
+    return fmax(fabs(r->values[k]), share * dk_moment_size(moment, spreads, 1));
 }
 
 static bool affordable(const dk_scope *scope, const reference *r, const dk_heat_grid *grid)
@@ -304,7 +305,7 @@ dkdg_status dk_closed_form(dk_scope *scope, const dk_problem *problem, double *m
         worst = worst_rounding = 0;
         for (size_t k = 0; k < settings->moment_count; k++) {
             const double scale = moment_scale(&r, k), change = fabs(moments[k] - r.previous[k]);
-            errors[k] = change + r.rounding[k] + dk_monomial_order(settings->moments[k].monomial) * l.error * scale;
+            errors[k] = change + r.rounding[k] + dk_moment_order(&settings->moments[k]) * l.error * scale;
             settled = settled && errors[k] <= goals[grid.dim - 1] * scale + 8 * r.rounding[k];
             worst = fmax(worst, errors[k] / scale);
             worst_rounding = fmax(worst_rounding, r.rounding[k] / scale);

@@ -45,23 +45,27 @@ static void simulate(void *context, size_t item, size_t worker)
 }
 
 /* One path's value of a moment, scaled as the whole system's fluctuations are. */
-static double product_on(const pilot *p, size_t path, size_t s, dk_monomial monomial)
+static double moment_on(const pilot *p, size_t path, size_t s, const dk_moment *moment)
 {
-    double product = 1;
-    for (; monomial; monomial >>= 8) {
-        const size_t at = s * p->observables + dk_monomial_factor(monomial, 0);
-        product *= (p->values[2 * path * p->observables + at] - p->means[at]) / sqrt(p->systems[0].weight);
+    double sum = 0;
+    DK_EACH_TERM (term, moment) {
+        double product = term->coefficient;
+        for (dk_monomial rest = term->monomial; rest; rest >>= 8) {
+            const size_t at = s * p->observables + dk_monomial_factor(rest, 0);
+            product *= (p->values[2 * path * p->observables + at] - p->means[at]) / sqrt(p->systems[0].weight);
+        }
+        sum += product;
     }
-    return product;
+    return sum;
 }
 
-static dk_step_bias compare(const pilot *p, dk_monomial monomial)
+static dk_step_bias compare(const pilot *p, const dk_moment *moment)
 {
     double sums[2] = {0, 0}, squares[2] = {0, 0};
     const double count = (double)p->paths;
     for (size_t path = 0; path < p->paths; path++) {
-        const double better = product_on(p, path, 1, monomial),
-                     terms[2] = {product_on(p, path, 0, monomial) - better, better};
+        const double better = moment_on(p, path, 1, moment),
+                     terms[2] = {moment_on(p, path, 0, moment) - better, better};
         for (int k = 0; k < 2; k++) {
             sums[k] += terms[k] / count;
             squares[k] += terms[k] * terms[k] / count;
@@ -81,16 +85,17 @@ static void take_stock(const pilot *p, dk_step_bias *biases)
             p->means[at] += p->values[2 * path * p->observables + at] / (double)p->paths;
     }
     for (size_t m = 0; m < p->observables; m++) {
-        const dk_step_bias b = compare(p, dk_monomial_times(0, m));
+        const dk_step_bias b = compare(p, &(dk_moment){NULL, 1, &(dk_moment_term){dk_monomial_times(0, m), 1}});
         biases[m] = (dk_step_bias){p->means[m] - p->means[p->observables + m], b.uncertainty * sqrt(weight),
                                    b.spread * sqrt(weight * few)};
     }
     for (size_t k = 0; k < problem->settings->moment_count; k++) {
-        const dk_monomial monomial = problem->settings->moments[k].monomial;
+        const dk_moment *moment = &problem->settings->moments[k];
         dk_step_bias *b = &biases[p->observables + k];
-        *b = compare(p, monomial);
+        *b = compare(p, moment);
         /* Odd moments fall as the root of the number of particles. */
-        const double fewer = dk_monomial_order(monomial) % 2 ? sqrt(few / dk_particle_count(problem)) : 1;
+        const double fewer =
+            moment->term_count == 1 && dk_moment_order(moment) % 2 ? sqrt(few / dk_particle_count(problem)) : 1;
         b->bias *= fewer;
         b->uncertainty *= fewer;
     }

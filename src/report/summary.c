@@ -124,9 +124,11 @@ void dk_write_summary(dk_text *out, const dk_node *results)
     if (cases && cases->first) {
         static const char *const of_moments[] = {"moment",    "h",          "dofs",  "value",     "stderr",
                                                  "reference", "its stderr", "error", "due to dt", "variance cut"},
-                                 *const of_means[] = {"observable", "mean", "stderr"};
+                                 *const of_means[] = {"observable", "mean", "stderr"},
+                                 *const of_functionals[] = {"functional", "mean", "stderr"};
         write_table(out, cases, "moments", DK_COUNT(of_moments), of_moments, moment_row);
         write_table(out, cases, "means", DK_COUNT(of_means), of_means, mean_row);
+        write_table(out, cases, "functionals", DK_COUNT(of_functionals), of_functionals, mean_row);
         write_orders(out, results);
         write_totals(out, cases);
     }

@@ -68,6 +68,14 @@ static void doubt_error_bars(dk_scope *scope, const dk_outcome *outcome, const c
                 prefix, settings->ensemble.paths, tolerance);
 }
 
+static bool can_vary(const dk_settings *settings, const dk_expr *functional)
+{
+    bool varies = false;
+    for (const dk_instruction *at = functional->code; at < functional->code + functional->length; at++)
+        varies = varies || (at->op == DK_OP_VARIABLE && dk_fluctuates(settings, (size_t)at->index));
+    return varies;
+}
+
 void dk_doubt_outcome(dk_scope *scope, const dk_outcome *outcome, const char *prefix)
 {
     const double negative_share = outcome->negative_mass / outcome->problem->mass;
@@ -77,4 +85,11 @@ void dk_doubt_outcome(dk_scope *scope, const dk_outcome *outcome, const char *pr
                 "uses the positive part there",
                 prefix, 100 * outcome->negative_fraction, outcome->lowest_density, negative_share);
     doubt_error_bars(scope, outcome, prefix);
+    const dk_settings *settings = outcome->problem->settings;
+    for (size_t k = 0; k < settings->functional_count; k++)
+        if (outcome->unvaried[k] && can_vary(settings, &settings->functionals[k].function))
+            dk_tell(
+                scope, DKDG_WARNING,
+                "%s%s was the same on every path, so it shows only that anything else is rarer than about one in %.0f",
+                prefix, settings->functionals[k].name, outcome->paths / 3);
 }

@@ -23,6 +23,10 @@ dkdg_status dk_outcome_begin(dk_scope *scope, const dk_problem *problem, dk_outc
     DK_GET(scope, outcome->facts, dk_node_create(scope, DK_MAP));
     DK_NEW(scope, outcome->estimates, settings->observable_count + settings->moment_count);
     DK_NEW(scope, outcome->moments, settings->moment_count);
+    DK_NEW(scope, outcome->functionals, settings->functional_count);
+    DK_NEW(scope, outcome->unvaried, settings->functional_count);
+    for (size_t k = 0; k < settings->functional_count; k++)
+        outcome->functionals[k] = unknown;
     for (size_t i = 0; i < settings->observable_count + settings->moment_count; i++)
         outcome->estimates[i] = unknown;
     for (size_t k = 0; k < settings->moment_count; k++)
@@ -65,6 +69,17 @@ void dk_outcome_take_record(dk_outcome *outcome, const dk_layout *layout, const 
     dk_estimate_all(layout, record, paths, outcome->estimates);
     for (size_t k = 0; k < settings->moment_count; k++)
         outcome->moments[k].variance_reduction = dk_variance_reduction(layout, record, paths, k);
+    for (size_t k = 0; k < settings->functional_count; k++) {
+        const size_t feature = dk_functional_feature_of(layout, k, true);
+        outcome->functionals[k] = dk_estimate_functional(layout, record, paths, k);
+        /* Floats leave about a millionth of a fluctuation, which a control does not take away. */
+        if (outcome->single && paths > 1)
+            outcome->functionals[k].error =
+                hypot(outcome->functionals[k].error,
+                      1e-6 * sqrt(paths * dk_feature_covariance(layout, record, paths, feature, feature)));
+        outcome->unvaried[k] =
+            !layout->options.controlled && dk_feature_covariance(layout, record, paths, feature, feature) == 0;
+    }
     outcome->mass_drift = record[DK_RECORD_DRIFT];
     if (settings->ensemble.estimator == DK_PARTICLES)
         return;
@@ -90,6 +105,14 @@ static dk_estimate mean_of(const dk_outcome *outcome, size_t m)
                          own.error > 0 && digit > 0.1 * own.error ? hypot(own.error, digit) : own.error};
 }
 
+/* With what the solver and the data's integrals may have left in the observables. */
+static dk_estimate functional_of(const dk_outcome *outcome, size_t k)
+{
+    const dk_estimate own = outcome->functionals[k];
+    const double rounding = (1e-10 + outcome->problem->data_error) * fabs(own.value);
+    return (dk_estimate){own.value, rounding > 0.1 * own.error ? hypot(own.error, rounding) : own.error};
+}
+
 static void put_estimates(dk_node *node, const dk_outcome *outcome)
 {
     const dk_settings *settings = outcome->problem->settings;
@@ -106,6 +129,9 @@ static void put_estimates(dk_node *node, const dk_outcome *outcome)
         dk_put_number(moment, "time_error", o->time_error);
         dk_put_number(moment, "variance_reduction", o->variance_reduction);
     }
+    dk_node *functionals = dk_put(node, "functionals", DK_MAP);
+    for (size_t k = 0; k < settings->functional_count; k++)
+        put_estimate(functionals, settings->functionals[k].name, functional_of(outcome, k));
 }
 
 bool dk_tolerance_met(const dk_outcome *outcome)
@@ -114,6 +140,8 @@ bool dk_tolerance_met(const dk_outcome *outcome)
     bool met = outcome->paths >= outcome->trust.paths || outcome->trust.paths == DK_FIRST_TEST;
     for (size_t k = 0; k < settings->moment_count; k++)
         met = met && outcome->estimates[settings->observable_count + k].error <= settings->ensemble.tolerance;
+    for (size_t k = 0; k < settings->functional_count; k++)
+        met = met && outcome->functionals[k].error <= settings->ensemble.tolerance;
     return met;
 }
 

@@ -14,7 +14,9 @@ typedef struct {
     dk_node *facts; /* how it was computed: back end, solver and the like */
     double dofs, paths;
     dk_estimate *estimates; /* each observable's mean, less its offset; then each moment */
-    double offset_mass;     /* what the offsets are multiplied by */
+    dk_estimate *functionals;
+    bool *unvaried;     /* [functional]: it was the same on every path */
+    double offset_mass; /* what the offsets are multiplied by */
     dk_moment_outcome *moments;
     dk_trust trust;
     bool single, doubted;

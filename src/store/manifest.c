@@ -13,10 +13,19 @@ static const char *const free_keys[] = {"compute.backend", "compute.threads",   
                                         "domain.file"};
 static const char *const goal_keys[] = {"ensemble.paths", "ensemble.tolerance", "ensemble.reference_paths"};
 
-static void remove_key(dk_node *config, const char *key)
+/* Keys that the first release lacked, with their defaults as text. At those, a config is the one that it wrote. */
+static const char *const later_keys[][2] = {{"functionals", "{}"}};
+
+static void remove_value(dk_node *config, const char *key)
 {
+    dk_node_remove(config, dk_find(config, key));
     DK_EACH (section, config)
         dk_node_remove(section, dk_find(config, key));
+}
+
+static void remove_key(dk_node *config, const char *key)
+{
+    remove_value(config, key);
     /* In a study, only the number of its values is kept. */
     DK_EACH (entry, dk_get(config, "study"))
         DK_EACH (value, dk_get(entry, key))
@@ -30,6 +39,9 @@ static const dk_node *essentials(dk_scope *scope, const dk_node *config, bool sa
         remove_key(copy, free_keys[i]);
     for (size_t i = 0; i < DK_COUNT(goal_keys) && !same_goal; i++)
         remove_key(copy, goal_keys[i]);
+    for (size_t i = 0; i < DK_COUNT(later_keys); i++)
+        if (!strcmp(dk_node_label(scope, dk_find(copy, later_keys[i][0])), later_keys[i][1]))
+            remove_value(copy, later_keys[i][0]);
     return copy;
 }
 

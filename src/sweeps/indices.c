@@ -41,16 +41,17 @@ dkdg_status dk_indices_build(dk_scope *scope, const dk_settings *settings, dk_in
     DK_NEW(scope, indices->monomial, indices->count);
     for (size_t m = 0; m < settings->observable_count; m++)
         indices->monomial[1 + m] = dk_monomial_times(0, m);
-    for (size_t k = 0; k < settings->moment_count; k++) {
-        const dk_monomial whole = settings->moments[k].monomial;
-        DK_RESERVE(scope, indices->monomial, indices->count + full_mask(whole));
-        for (unsigned mask = 1; mask <= full_mask(whole); mask++)
-            indices->monomial[indices->count++] = dk_monomial_part(whole, mask);
+    for (size_t k = 0; k < settings->moment_count && indices->count <= DK_MAX_INDICES; k++) {
+        DK_EACH_TERM (term, &settings->moments[k]) {
+            DK_RESERVE(scope, indices->monomial, indices->count + full_mask(term->monomial));
+            for (unsigned mask = 1; mask <= full_mask(term->monomial); mask++)
+                indices->monomial[indices->count++] = dk_monomial_part(term->monomial, mask);
+        }
+        indices->count = dk_sort_unique(indices->count, indices->monomial);
     }
-    indices->count = dk_sort_unique(indices->count, indices->monomial);
     if (indices->count > DK_MAX_INDICES)
         return dk_settings_fail(scope, settings, "moments",
-                                "these involve %zu lower products, and the limit is %d; split "
+                                "these involve at least %zu lower products, and the limit is %d; split "
                                 "them over several runs",
                                 indices->count, DK_MAX_INDICES);
     return list_splits(scope, indices);
@@ -86,7 +87,10 @@ dkdg_status dk_fluctuation_moments(dk_scope *scope, const dk_settings *settings,
     for (size_t m = 0; m < settings->observable_count; m++)
         cumulants[1 + m] = 0;
     dk_moments_from_cumulants(indices, cumulants, all);
-    for (size_t k = 0; k < settings->moment_count; k++)
-        moments[k] = all[dk_index_of(indices, settings->moments[k].monomial)];
+    for (size_t k = 0; k < settings->moment_count; k++) {
+        moments[k] = 0;
+        DK_EACH_TERM (term, &settings->moments[k])
+            moments[k] += term->coefficient * all[dk_index_of(indices, term->monomial)];
+    }
     return DKDG_OK;
 }
