@@ -154,6 +154,11 @@ double moment_error(const dkdg_report *report, const char *name)
     return result(report, "moments/%s/stderr", name);
 }
 
+bool is_quiet(const dkdg_report *report)
+{
+    return strstr(dkdg_report_json(report), "\"warnings\": []") != NULL;
+}
+
 static int remove_entry(const char *path, const struct stat *facts, int kind, struct FTW *walk)
 {
     (void)facts, (void)kind, (void)walk;

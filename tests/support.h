@@ -50,6 +50,8 @@ const dkdg_report *run(dk_scope *scope, const char *format, ...) DK_PRINTF(2);
 double result(const dkdg_report *report, const char *format, ...) DK_PRINTF(2);
 double moment(const dkdg_report *report, const char *name);
 double moment_error(const dkdg_report *report, const char *name);
+/* Whether it has no warnings. */
+bool is_quiet(const dkdg_report *report);
 /* The message with which a config is refused as bad input. */
 const char *refusal(dk_scope *scope, const char *format, ...) DK_PRINTF(2);
 

@@ -28,6 +28,7 @@ typedef struct {
     double last_progress;
     uint64_t told[REMEMBERED_MESSAGES]; /* hashes */
     size_t told_count;
+    bool muted;
 } family;
 
 struct dk_scope {
@@ -245,10 +246,21 @@ void dk_record_error(dk_scope *scope, const char *format, ...)
     scope->family->error = error;
 }
 
+static void unmute(void *shared)
+{
+    ((family *)shared)->muted = false;
+}
+
+dkdg_status dk_scope_mute(dk_scope *scope)
+{
+    scope->family->muted = true;
+    return dk_scope_defer(scope, unmute, scope->family);
+}
+
 void dk_tell(dk_scope *scope, dkdg_level level, const char *format, ...)
 {
     family *shared = scope->family;
-    if (shared->status != DKDG_OK)
+    if (shared->status != DKDG_OK || shared->muted)
         return;
     char message[1024];
     va_list arguments;

@@ -69,6 +69,9 @@ void dk_scope_listen(dk_scope *scope, dk_listener listener);
 /* A second ear for messages, which hears repeats too. NULL takes it away. */
 void dk_scope_overhear(dk_scope *scope, dkdg_message_callback callback, void *context);
 
+/* No message is passed on until this scope closes. */
+dkdg_status dk_scope_mute(dk_scope *scope);
+
 void *dk_allocate(dk_scope *scope, size_t count, size_t size);
 /* To a tile's row, for memory that kernels sweep. It cannot be resized. */
 void *dk_allocate_aligned(dk_scope *scope, size_t count, size_t size);

@@ -152,7 +152,7 @@ dkdg_status dk_bench(dk_scope *scope, const dk_document *document, const char *o
     dk_node *parameters;
     DK_TRY(dk_study_read(scope, document, &study));
     DK_TRY(dk_study_case(scope, &study, 0, &b.settings, &parameters));
-    if (b.settings.ensemble.estimator == DK_EXACT || b.settings.ensemble.estimator == DK_PARTICLES)
+    if (b.settings.ensemble.estimator != DK_MONTE_CARLO && b.settings.ensemble.estimator != DK_CONTROL_VARIATE)
         return dk_settings_fail(scope, &b.settings, "ensemble.estimator",
                                 "bench times paths of the scheme; use monte-carlo or control-variate");
     dk_folder folder;

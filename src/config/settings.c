@@ -8,7 +8,7 @@
 #include <string.h>
 #include <strings.h>
 
-const char *const dk_estimator_names[] = {"monte-carlo", "control-variate", "exact", "particles", NULL};
+const char *const dk_estimator_names[] = {"monte-carlo", "control-variate", "exact", "particles", "linear-noise", NULL};
 const char *const dk_precision_names[] = {"double", "single", NULL};
 const char *const dk_plan_names[] = {"auto", "fused", "staged", "resident", NULL};
 
@@ -190,15 +190,16 @@ static dkdg_status check_combinations(dk_scope *scope, const dk_settings *s)
 {
     const bool exact = s->ensemble.estimator == DK_EXACT, particles = s->ensemble.estimator == DK_PARTICLES;
     if (exact && dk_exact_obstacle(s))
-        return dk_settings_fail(scope, s, "ensemble.estimator", "exact does not cover %s; use control-variate",
-                                dk_exact_obstacle(s));
+        return dk_settings_fail(scope, s, "ensemble.estimator",
+                                "exact does not cover %s; use control-variate, or linear-noise", dk_exact_obstacle(s));
     if (exact && s->functional_count)
         return dk_settings_fail(scope, s, "functionals",
                                 "the exact estimator gives only moments; use control-variate, or linear-noise");
-    if (exact && (s->output.samples || s->output.field_count))
+    if (!dk_runs_paths(s) && (s->output.samples || s->output.field_count))
         return dk_settings_fail(
             scope, s, s->output.samples ? "output.samples" : "output.fields",
-            "the exact estimator runs no paths, so it has none to write; use monte-carlo or control-variate");
+            "the %s estimator runs no paths, so it has none to write; use monte-carlo or control-variate",
+            dk_estimator_names[s->ensemble.estimator]);
     if ((particles || s->reference == DK_REFERENCE_PARTICLES) && dk_has_mobility(s))
         return dk_settings_fail(scope, s, particles ? "ensemble.estimator" : "reference",
                                 "particles cannot be simulated with a model.mobility other than rho");
@@ -219,7 +220,7 @@ dkdg_status dk_settings_read(dk_scope *scope, const dk_document *document, dk_se
     DK_TRY(dk_read_observables(&top, settings));
     DK_TRY(dk_read_moments(&top, settings));
     DK_TRY(dk_read_functionals(&top, settings));
-    DK_TRY(dk_read_choice(&top, "reference", WORDS("auto", "none", "particles"), &settings->reference));
+    DK_TRY(dk_read_choice(&top, "reference", WORDS("auto", "none", "particles", "converged"), &settings->reference));
     DK_TRY(read_ensemble(&top, settings));
     DK_TRY(read_compute(&top, settings));
     DK_TRY(read_output(&top, settings));
@@ -260,6 +261,18 @@ const dk_node *dk_settings_place(const dk_settings *settings, const char *key)
         if (!strncmp(section->key, key, strlen(section->key)))
             return section;
     return node ? node : settings->given;
+}
+
+size_t dk_common_step(const dk_settings *settings)
+{
+    size_t common = settings->time.steps;
+    for (size_t m = 0; m < settings->observable_count; m++)
+        for (size_t other = settings->observables[m].step; other;) {
+            const size_t rest = common % other;
+            common = other;
+            other = rest;
+        }
+    return common;
 }
 
 size_t dk_next_event(const dk_settings *settings, size_t step)

@@ -18,8 +18,8 @@ enum {
 enum dk_method { DK_DG, DK_CG, DK_PENALTY_FREE };
 enum dk_data { DK_PROJECT, DK_INTERPOLATE };
 enum dk_scheme { DK_EULER, DK_MIDPOINT };
-enum dk_reference { DK_REFERENCE_AUTO, DK_REFERENCE_NONE, DK_REFERENCE_PARTICLES };
-enum dk_estimator { DK_MONTE_CARLO, DK_CONTROL_VARIATE, DK_EXACT, DK_PARTICLES };
+enum dk_reference { DK_REFERENCE_AUTO, DK_REFERENCE_NONE, DK_REFERENCE_PARTICLES, DK_REFERENCE_CONVERGED };
+enum dk_estimator { DK_MONTE_CARLO, DK_CONTROL_VARIATE, DK_EXACT, DK_PARTICLES, DK_LINEAR_NOISE };
 enum dk_backend_choice { DK_BACKEND_AUTO, DK_BACKEND_CPU, DK_BACKEND_CUDA };
 enum dk_precision { DK_DOUBLE_PRECISION, DK_SINGLE_PRECISION };
 
@@ -122,6 +122,11 @@ static inline bool dk_has_interaction(const dk_settings *s)
     return s->model.interaction.variables != 0;
 }
 
+static inline bool dk_runs_paths(const dk_settings *s)
+{
+    return s->ensemble.estimator != DK_EXACT && s->ensemble.estimator != DK_LINEAR_NOISE;
+}
+
 /* The mass does not, and nor does anything at a fixed start. */
 static inline bool dk_fluctuates(const dk_settings *s, size_t observable)
 {
@@ -134,5 +139,12 @@ int dk_moment_order(const dk_moment *moment);
 
 /* Why the exact estimator does not cover this model, or NULL if it does. */
 const char *dk_exact_obstacle(const dk_settings *settings);
+static inline bool dk_reference_is_limit(const dk_settings *s)
+{
+    return s->reference == DK_REFERENCE_CONVERGED && s->moment_count && dk_exact_obstacle(s);
+}
+
+/* The most steps that divide the last step and every observable's. */
+size_t dk_common_step(const dk_settings *settings);
 /* The first step after this one at which an observable or a field is taken, or else the last step. */
 size_t dk_next_event(const dk_settings *settings, size_t step);

@@ -2,7 +2,7 @@
 
 #include "base/machine.h"
 #include "ensemble/batch.h"
-#include "sweeps/exact.h"
+#include "sweeps/unsampled.h"
 
 #include <float.h>
 
@@ -73,7 +73,7 @@ static dkdg_status add_errors(dk_scope *scope, const dk_rounding *rounding, cons
         const double error = own + unmeasured(problem, estimates, i), sampling = estimates[i].error;
         if (own > sampling && (i < settings->observable_count || is_positive(settings, i)) && size > 0)
             worst = fmax(worst, own / fmax(size, 1e-6 * natural_size_of(problem, i)));
-        if (error > (settings->ensemble.estimator == DK_EXACT ? UNSTATED * size : 0.1 * sampling))
+        if (error > (dk_runs_paths(settings) ? 0.1 * sampling : UNSTATED * size))
             estimates[i].error = hypot(sampling, error);
     }
     if (worst > RUINED && !rounding->single)
@@ -114,7 +114,7 @@ static dkdg_status measure_exact(dk_scope *work, const dk_problem *problem, cons
     DK_TRY(dk_stepper_build(work, problem,
                             &(dk_step_options){.steps = settings->time.steps, .precise = true, .jitter = true}, &twin));
     DK_TRY(dk_noise_free_path(work, &twin, false, &path));
-    DK_TRY(dk_exact_moments(work, &twin, errors + settings->observable_count));
+    DK_TRY(dk_unsampled_moments(work, &twin, errors + settings->observable_count));
     /* One difference may be small by luck. */
     for (size_t i = 0; i < estimate_count(settings); i++)
         errors[i] = 3 * fabs((i < settings->observable_count ? path.values[i] : errors[i]) - estimates[i].value);

@@ -71,10 +71,9 @@ dkdg_status dk_measure_scarcity(dk_scope *scope, const dk_stepper *stepper, cons
     ledger l = {.stepper = stepper};
     dk_history *history;
     DK_NEW(work, l.variances, count);
-    /* The root of the steps keeps both a window and the saved states small. */
-    const size_t window = DK_MIN(dk_history_window(stepper, count), 1 + (size_t)sqrt((double)stepper->steps));
     dk_progress_phase(scope, "weighing the emptiest cells");
-    DK_TRY(dk_history_create(work, stepper, count, window, NULL, &(dk_step_watcher){see_step, &l}, &history));
+    DK_TRY(dk_history_create(work, stepper, count, dk_short_window(stepper, count), NULL,
+                             &(dk_step_watcher){see_step, &l}, &history));
     for (size_t k = 0; k < count; k++) {
         const variance *v = &l.variances[k];
         const double whole = problem->spreads[k] > 0 ? v->whole + v->negative : INFINITY;
@@ -96,13 +95,15 @@ bool dk_warn_of_scarcity(dk_scope *scope, const dk_problem *problem, const dk_sc
                          const char *prefix)
 {
     const dk_settings *settings = problem->settings;
-    const bool exact = settings->ensemble.estimator == DK_EXACT;
     const double sampled =
         settings->ensemble.estimator == DK_MONTE_CARLO ? fmin(sqrt(0.5 / (double)settings->ensemble.paths), 0.02) : 0;
     const double noticed = fmax(1e-3, sampled);
     const bool negative = scarcity->negative > noticed,
                few = scarcity->few > noticed && !(negative && scarcity->few < scarcity->negative);
-    const char *doubt = exact ? "; exact ignores that, so its values are doubtful as the scheme's own" : "";
+    const char *doubt = dk_runs_paths(settings)
+                            ? ""
+                            : dk_format(scope, "; %s ignores that, so its values are doubtful as the scheme's own",
+                                        dk_estimator_names[settings->ensemble.estimator]);
     if (few)
         dk_tell(scope, DKDG_WARNING,
                 "%scells that %s feels hold few particles. Paths go negative there, which raises its variance %s%s. "

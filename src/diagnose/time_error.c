@@ -1,6 +1,6 @@
 #include "diagnose/time_error.h"
 
-#include "sweeps/exact.h"
+#include "sweeps/unsampled.h"
 
 #include <string.h>
 
@@ -67,7 +67,8 @@ dkdg_status dk_time_errors(dk_scope *scope, const dk_problem *problem, const dou
         if (level == OWN && own)
             memcpy(values + level * count, own, count * sizeof *own);
         else
-            DK_TRY(dk_exact_moments_with(work, problem, (settings->time.steps << level) / 2, values + level * count));
+            DK_TRY(
+                dk_unsampled_moments_with(work, problem, (settings->time.steps << level) / 2, values + level * count));
         settled = level >= first + 2;
         for (size_t k = 0; k < count && level >= first + 2; k++) {
             double v[LEVELS], limit;

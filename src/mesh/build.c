@@ -16,7 +16,7 @@ dkdg_status dk_mesh_count(dk_scope *scope, const dk_domain *domain, dk_raw_mesh 
         for (int axis = 0; axis < domain->dim; axis++)
             *cells *= (double)domain->cells[domain->shape == DK_DISK ? 0 : axis];
     }
-    *cells = ldexp(*cells, raw->dim * (int)domain->refine);
+    *cells = ldexp(*cells, raw->dim * (int)(domain->refine + domain->subdivisions));
     return DKDG_OK;
 }
 
@@ -27,9 +27,9 @@ static dkdg_status make_raw_mesh(dk_scope *scope, const dk_domain *domain, dk_ra
     for (int axis = 0; axis < 3; axis++)
         cells[axis] = domain->cells[axis] << domain->refine;
     if (domain->shape != DK_FILE)
-        return domain->shape == DK_DISK ? dk_raw_mesh_disk(scope, domain->radius, cells[0], raw)
-                                        : dk_raw_mesh_box(scope, domain, cells, raw);
-    for (size_t level = 0; level < domain->refine; level++)
+        DK_TRY(domain->shape == DK_DISK ? dk_raw_mesh_disk(scope, domain->radius, cells[0], raw)
+                                        : dk_raw_mesh_box(scope, domain, cells, raw));
+    for (size_t level = 0; level < domain->subdivisions + (domain->shape == DK_FILE ? domain->refine : 0); level++)
         DK_TRY(dk_raw_mesh_refine(scope, raw));
     return DKDG_OK;
 }

@@ -11,6 +11,7 @@ typedef struct {
     int dim;   /* 0 for a file, which has yet to say */
     double size[3], origin[3], radius;
     size_t cells[3], refine;
+    size_t subdivisions; /* further halvings of every edge, which keep the shape as it is: a disk stays its polygon */
     bool periodic[3];
     const char *file;
 } dk_domain;

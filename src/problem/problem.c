@@ -17,7 +17,7 @@ static double bytes_per_cell(const dk_settings *settings, int dim)
 {
     const double n = (double)dk_basis_size(dim, (int)settings->space.degree);
     const double fluxes = dim * (double)dk_basis_size(dim, flux_degree(settings));
-    const double paths = settings->ensemble.estimator == DK_EXACT ? 4 : DK_CHUNK / 2;
+    const double paths = dk_runs_paths(settings) ? DK_CHUNK / 2 : 4;
     return 100 * (dim + 1) + 16 * (dim + 2) * n * (n + fluxes) + 8 * (n + fluxes) * paths;
 }
 
@@ -189,7 +189,7 @@ static dkdg_status refuse_underflow(dk_scope *scope, const dk_problem *problem)
         double digits = 0;
         for (dk_monomial rest = settings->moments[k].terms->monomial; rest; rest >>= 8)
             digits += log10(problem->spreads[dk_monomial_factor(rest, 0)]) + log10(problem->mass) / 2;
-        if (isfinite(digits) && digits < (settings->ensemble.estimator == DK_EXACT ? -250 : -135))
+        if (isfinite(digits) && digits < (dk_runs_paths(settings) ? -135 : -250))
             return dk_settings_fail(
                 scope, settings, "moments",
                 "%s would be about 1e%.0f, too small for double precision to work with; scale its observables up",

@@ -3,11 +3,11 @@
 #include "base/dense.h"
 #include "base/keys.h"
 #include "expr/shift.h"
+#include "reference/cumulants.h"
 #include "reference/heat_grid.h"
 #include "reference/placement.h"
 #include "sweeps/indices.h"
 
-#include <float.h>
 #include <string.h>
 
 /* Above this, the sum over particles is taken as the integral against the initial density. */
@@ -53,15 +53,11 @@ static dkdg_status product_of(const reference *r, level *l, dk_monomial monomial
             *values = l->products[k].values;
             return DKDG_OK;
         }
-    dk_expr f = {.length = 0};
+    dk_expr f;
     double size = 1, *product;
-    for (dk_monomial rest = monomial; rest;) {
-        const size_t m = dk_monomial_factor(rest, 0);
-        int power = 0;
-        for (; rest && dk_monomial_factor(rest, 0) == m; rest >>= 8, power++)
-            size *= sqrt(r->variances[m] / r->problem->true_mass);
-        DK_TRY(dk_expr_multiply(l->scope, &l->centred[m], power, &f));
-    }
+    for (dk_monomial rest = monomial; rest; rest >>= 8)
+        size *= sqrt(r->variances[dk_monomial_factor(rest, 0)] / r->problem->true_mass);
+    DK_TRY(dk_product_of_functions(l->scope, l->centred, monomial, &f));
     DK_NEW(l->scope, product, l->grid.points);
     DK_TRY(dk_grid_values(l->scope, &l->grid, &f, size, product, &l->error));
     DK_RESERVE(l->scope, l->products, l->product_count + 1);
@@ -137,36 +133,20 @@ static dkdg_status weigh(const reference *r, level *l)
 static dkdg_status sum_cumulants(const reference *r, const level *l, const double *weights, double *result,
                                  double *rounding)
 {
-    const dk_settings *settings = r->problem->settings;
     const size_t count = r->indices.count, points = l->grid.points;
-    double *moments, *cumulants, *totals, *sizes;
+    dk_particle_sum sum;
+    double *moments;
     DK_NEW(l->scope, moments, count);
-    DK_NEW(l->scope, cumulants, count);
-    DK_NEW(l->scope, totals, count);
-    DK_NEW(l->scope, sizes, count);
+    DK_TRY(dk_particle_sum_begin(l->scope, r->problem->settings, &r->indices, &sum));
     for (size_t point = 0; point < points; point++) {
-        for (size_t index = 1; index < count && weights[point] != 0; index++) {
+        if (weights[point] == 0)
+            continue;
+        for (size_t index = 1; index < count; index++)
             moments[index] = l->fields[index * points + point];
-            sizes[index] += fabs(weights[point] * moments[index]);
-        }
-        if (weights[point] != 0)
-            dk_cumulants_from_moments(&r->indices, moments, cumulants);
-        dk_axpy(count, weights[point], cumulants, totals);
+        dk_particle_sum_add(&sum, weights[point], moments);
         DK_TRY(dk_poll_round(l->scope, point));
     }
-    for (size_t index = 1; index < count; index++) {
-        const int order = dk_monomial_order(r->indices.monomial[index]);
-        const double scale = pow(settings->model.particles, 1 - order / 2.0);
-        totals[index] *= scale;
-        sizes[index] = totals[index] + copysign(ldexp(DBL_EPSILON, 1 + order) * sizes[index] * scale, totals[index]);
-    }
-    DK_TRY(dk_fluctuation_moments(l->scope, settings, &r->indices, totals, result));
-    if (!rounding)
-        return DKDG_OK;
-    DK_TRY(dk_fluctuation_moments(l->scope, settings, &r->indices, sizes, rounding));
-    for (size_t k = 0; k < settings->moment_count; k++)
-        rounding[k] = fabs(rounding[k] - result[k]);
-    return DKDG_OK;
+    return dk_particle_sum_finish(l->scope, &sum, result, rounding);
 }
 
 /* Updates an observable's mean and variance. Detail that the panels lose matters for as long as it has not diffused

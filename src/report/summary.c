@@ -113,6 +113,8 @@ static void write_totals(dk_text *out, const dk_node *cases)
         dk_text_add(out, ", %.3g%% of paths negative", 100 * negative);
     if (negative_mass > 0)
         dk_text_add(out, ", negative mass %.2g", negative_mass);
+    if (dk_get_number(cases->last, "reference_is_limit") == 1)
+        dk_text_add(out, "\nthe reference is the limit as N goes to infinity");
     if (dk_get(cases->last, "interaction"))
         dk_text_add(out, "\nthe interaction has rank %.0f", dk_get_number(dk_get(cases->last, "interaction"), "rank"));
     dk_text_add(out, "\n");

@@ -3,6 +3,7 @@
 #include "base/hash.h"
 #include "base/machine.h"
 #include "reference/closed_form.h"
+#include "reference/converged.h"
 #include "report/table.h"
 #include "run/meshes.h"
 #include "run/results.h"
@@ -13,10 +14,11 @@ uint64_t dk_reference_key(dk_scope *scope, const dk_settings *settings)
 {
     dk_node *system = dk_node_create(scope, DK_LIST),
             *domain = dk_put_copy(system, NULL, dk_get(settings->resolved, "domain"));
-    if (settings->domain.shape == DK_BOX) {
+    if (settings->domain.shape == DK_BOX)
         dk_node_remove(domain, dk_get(domain, "cells"));
+    if (settings->domain.shape == DK_BOX ||
+        (settings->domain.shape == DK_FILE && settings->reference == DK_REFERENCE_CONVERGED))
         dk_node_remove(domain, dk_get(domain, "refine"));
-    }
     const char *const keys[] = {"model", "observables", "moments", "reference", "time.end"};
     for (size_t i = 0; i < DK_COUNT(keys); i++)
         dk_put_copy(system, NULL, dk_find(settings->resolved, keys[i]));
@@ -27,6 +29,22 @@ uint64_t dk_reference_key(dk_scope *scope, const dk_settings *settings)
     }
     const char *text = dk_node_label(scope, system);
     return dk_hash(DK_HASH_START, text, strlen(text));
+}
+
+dkdg_status dk_computed_reference(dk_scope *scope, const dk_settings *settings, const dk_problem *problem,
+                                  dk_moment_outcome *moments)
+{
+    const bool converged = settings->reference == DK_REFERENCE_CONVERGED;
+    if (!converged && !(settings->reference == DK_REFERENCE_AUTO && dk_has_closed_form(settings)))
+        return DKDG_OK;
+    double *values, *errors;
+    DK_NEW(scope, values, settings->moment_count);
+    DK_NEW(scope, errors, settings->moment_count);
+    DK_TRY(dk_has_closed_form(settings) ? dk_closed_form(scope, problem, values, errors)
+                                        : dk_converged_reference(scope, settings, values, errors));
+    for (size_t k = 0; k < settings->moment_count; k++)
+        moments[k].reference = (dk_estimate){values[k], errors[k]};
+    return DKDG_OK;
 }
 
 uint64_t dk_goal_of(const dk_settings *settings)
@@ -60,7 +78,9 @@ dkdg_status dk_case_save(dk_case *c, bool finished)
 
 bool dk_has_time_errors(const dk_study *study, const dk_settings *settings)
 {
-    return study->entries && settings->moment_count && !dk_exact_obstacle(settings) &&
+    const bool linear =
+        settings->ensemble.estimator == DK_LINEAR_NOISE || settings->reference == DK_REFERENCE_CONVERGED;
+    return study->entries && settings->moment_count && (linear || !dk_exact_obstacle(settings)) &&
            settings->ensemble.estimator != DK_PARTICLES;
 }
 

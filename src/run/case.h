@@ -32,6 +32,10 @@ dkdg_status dk_blame_case(dk_scope *scope, dkdg_status status, const char *prefi
 bool dk_has_time_errors(const dk_study *study, const dk_settings *settings);
 /* The first case with the same key as this one, which computes the reference for both. */
 size_t dk_reference_owner(const uint64_t *keys, size_t index);
+/* The reference that needs no simulation, if the config asks for one and there is one; or else NaN. The problem is of
+ * these settings. */
+dkdg_status dk_computed_reference(dk_scope *scope, const dk_settings *settings, const dk_problem *problem,
+                                  dk_moment_outcome *moments);
 /* Equal for cases whose particle systems have the same moments. */
 uint64_t dk_reference_key(dk_scope *scope, const dk_settings *settings);
 /* A hash of what a finished case was asked for. Never 0. */

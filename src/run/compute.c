@@ -2,6 +2,7 @@
 
 #include "base/machine.h"
 #include "diagnose/density.h"
+#include "diagnose/nonlinearity.h"
 #include "diagnose/time_error.h"
 #include "reference/closed_form.h"
 #include "reference/particles.h"
@@ -9,10 +10,36 @@
 #include "run/ensembles.h"
 #include "run/meshes.h"
 #include "sweeps/exact.h"
+#include "sweeps/unsampled.h"
 
 #include <string.h>
 
-static dkdg_status run_exact(dk_case *c)
+static dkdg_status take_linear_noise(dk_scope *work, dk_case *c, const dk_stepper *stepper, const dk_noise_free *path,
+                                     double *moments)
+{
+    const dk_settings *settings = c->problem.settings;
+    const size_t count = settings->observable_count;
+    double *covariance, *origin;
+    DK_NEW(work, covariance, count * count);
+    DK_NEW(work, origin, count);
+    DK_TRY(dk_linear_noise_covariance(work, stepper, covariance));
+    DK_TRY(dk_moments_of_covariance(work, settings, covariance, moments));
+    for (size_t m = 0; m < count; m++)
+        origin[m] = path->values[m] + c->problem.offsets[m] * c->problem.mass;
+    for (size_t k = 0; k < settings->functional_count; k++) {
+        dk_gaussian_mean mean;
+        DK_TRY(dk_gaussian_functional(work, settings, k, origin, covariance, &mean));
+        if (!isfinite(mean.value))
+            return dk_fail(work, DKDG_ERROR_NUMERICAL,
+                           "functionals.%s is not finite everywhere that the Gaussian fluctuations reach. Keep what it "
+                           "takes a root or a logarithm of positive, or use monte-carlo",
+                           settings->functionals[k].name);
+        c->outcome.functionals[k] = (dk_estimate){mean.value, mean.error};
+    }
+    return DKDG_OK;
+}
+
+static dkdg_status run_unsampled(dk_case *c)
 {
     const dk_settings *settings = &c->settings;
     dk_outcome *outcome = &c->outcome;
@@ -32,8 +59,9 @@ static dkdg_status run_exact(dk_case *c)
     DK_TRY(dk_noise_free_path(work, &stepper, false, &path));
     DK_TRY(dk_doubt_path(work, &stepper, &path, c->prefix, &outcome->doubted));
     outcome->noise_free_seconds = dk_now() - started;
-    dk_progress_phase(work, "computing the exact moments");
-    DK_TRY(dk_exact_moments(work, &stepper, moments));
+    const bool linear = settings->ensemble.estimator == DK_LINEAR_NOISE;
+    dk_progress_phase(work, linear ? "computing the linear noise" : "computing the exact moments");
+    DK_TRY(linear ? take_linear_noise(work, c, &stepper, &path, moments) : dk_exact_moments(work, &stepper, moments));
     for (size_t m = 0; m < settings->observable_count; m++)
         outcome->estimates[m] = (dk_estimate){path.values[m], 0};
     for (size_t k = 0; k < settings->moment_count; k++)
@@ -44,6 +72,8 @@ static dkdg_status run_exact(dk_case *c)
     const dk_rounding rounding = dk_exact_rounding(c->scope, &stepper);
     dk_scope_close(work);
     DK_TRY(dk_rounding_finish(c->scope, &rounding, outcome->estimates, c->prefix));
+    if (linear)
+        DK_TRY(dk_warn_of_nonlinearity(c->scope, &c->problem, c->prefix));
     outcome->sampling_seconds = dk_now() - started - outcome->noise_free_seconds;
     return DKDG_OK;
 }
@@ -57,7 +87,7 @@ static dkdg_status estimate_time_errors(dk_case *c)
     DK_NEW(c->scope, errors, settings->moment_count);
     for (size_t k = 0; k < settings->moment_count; k++)
         values[k] = c->outcome.estimates[settings->observable_count + k].value;
-    DK_TRY(dk_time_errors(c->scope, &c->problem, settings->ensemble.estimator == DK_EXACT ? values : NULL, errors));
+    DK_TRY(dk_time_errors(c->scope, &c->problem, dk_runs_paths(settings) ? NULL : values, errors));
     for (size_t k = 0; k < settings->moment_count; k++)
         c->outcome.moments[k].time_error = errors[k];
     c->outcome.reference_seconds += dk_now() - started;
@@ -75,15 +105,17 @@ static bool borrow_reference(dk_case *c)
     return owner < c->index;
 }
 
-static dkdg_status closed_form_reference(dk_case *c)
+static dkdg_status compute_reference(dk_case *c)
 {
+    const dk_settings *settings = &c->settings;
     const double started = dk_now();
-    double *values, *errors;
-    DK_NEW(c->scope, values, c->settings.moment_count);
-    DK_NEW(c->scope, errors, c->settings.moment_count);
-    DK_TRY(dk_closed_form(c->scope, &c->problem, values, errors));
-    for (size_t k = 0; k < c->settings.moment_count; k++)
-        c->outcome.moments[k].reference = (dk_estimate){values[k], errors[k]};
+    if (settings->reference == DK_REFERENCE_AUTO && c->run->study.entries && !dk_has_closed_form(settings))
+        dk_tell(
+            c->scope, DKDG_NOTE,
+            "this model has no closed form, so the study has no errors or orders; reference: converged would compute "
+            "%s to measure them against",
+            dk_exact_obstacle(settings) ? "the limit of many particles" : "the particles' moments");
+    DK_TRY(dk_computed_reference(c->scope, settings, &c->problem, c->outcome.moments));
     c->outcome.reference_seconds += dk_now() - started;
     return DKDG_OK;
 }
@@ -101,10 +133,10 @@ static void follow_stored_paths(dk_case *c)
 static dkdg_status compute(dk_case *c, dk_node *warnings)
 {
     const dk_settings *settings = &c->settings;
-    const bool exact = settings->ensemble.estimator == DK_EXACT;
+    const bool sampled = dk_runs_paths(settings);
     const double started = dk_now();
     follow_stored_paths(c);
-    if (!exact)
+    if (sampled)
         DK_TRY(dk_call_team(c, DK_MAIN_ENSEMBLE));
     DK_TRY(dk_problem_build(c->scope, settings, &c->problem));
     DK_TRY(dk_outcome_begin(c->scope, &c->problem, &c->outcome));
@@ -120,9 +152,13 @@ static dkdg_status compute(dk_case *c, dk_node *warnings)
     const bool simulated = needs_reference && settings->reference == DK_REFERENCE_PARTICLES;
     if (simulated)
         DK_TRY(dk_check_simulable(c->scope, &c->problem));
-    if (needs_reference && settings->reference == DK_REFERENCE_AUTO && dk_has_closed_form(settings))
-        DK_TRY(closed_form_reference(c));
-    DK_TRY(exact ? run_exact(c) : dk_sample_case(c, DK_MAIN_ENSEMBLE));
+    if (needs_reference)
+        DK_TRY(compute_reference(c));
+    if (dk_reference_is_limit(settings))
+        dk_tell(c->scope, DKDG_NOTE,
+                "with an interaction or a mobility, the converged reference is the limit as N goes to infinity; the "
+                "particles' even moments differ from it by about 1/N, and their odd ones by 1/sqrt(N)");
+    DK_TRY(sampled ? dk_sample_case(c, DK_MAIN_ENSEMBLE) : run_unsampled(c));
     if (simulated)
         DK_TRY(dk_sample_case(c, DK_REFERENCE_ENSEMBLE));
     if (c->run->manifest.shard.count > 1)

@@ -3,11 +3,11 @@
 #include "base/machine.h"
 #include "diagnose/time_error.h"
 #include "ensemble/batch.h"
-#include "reference/closed_form.h"
 #include "reference/step_error.h"
 #include "report/fields.h"
+#include "run/case.h"
 #include "run/doubts.h"
-#include "sweeps/exact.h"
+#include "sweeps/unsampled.h"
 
 /* The program and its libraries; and the bytes a second at which fields are encoded and written. */
 #define BASE_BYTES 5e6
@@ -123,7 +123,7 @@ static dkdg_status time_exact(dk_scope *scope, trial *t, bool own, double sweeps
     const bool twin = own && dk_exact_needs_twin(&stepper, t->settings->time.steps);
     f->seconds += (dk_now() - started) * ((sweeps > 1 ? 3 : 1) + twin);
     started = dk_now();
-    DK_TRY(dk_exact_moments(work, &stepper, moments));
+    DK_TRY(dk_unsampled_moments(work, &stepper, moments));
     f->seconds += (dk_now() - started) * t->stretch * (sweeps + twin);
     if (own) {
         started = dk_now();
@@ -166,13 +166,6 @@ static dkdg_status time_scheme(dk_scope *scope, trial *t)
     return DKDG_OK;
 }
 
-static dkdg_status time_closed_form(dk_scope *scope, const dk_problem *problem)
-{
-    double *values;
-    DK_NEW(scope, values, 2 * problem->settings->moment_count);
-    return dk_closed_form(scope, problem, values, values + problem->settings->moment_count);
-}
-
 static dkdg_status refuse_memory(dk_scope *scope, const dk_settings *settings, const char *key, double bytes,
                                  const char *cure)
 {
@@ -195,16 +188,16 @@ dkdg_status dk_forecast_case(dk_scope *scope, const dk_settings *settings, const
     dk_scope_take_peak(scope);
     DK_TRY(dk_problem_build(scope, settings, &f->problem));
     DK_TRY(dk_outcome_begin(scope, &f->problem, &f->outcome));
-    if (reference && settings->reference == DK_REFERENCE_AUTO && dk_has_closed_form(settings) && request->prefix)
-        DK_TRY(time_closed_form(scope, &f->problem));
+    if (reference && request->prefix)
+        DK_TRY(dk_computed_reference(scope, settings, &f->problem, f->outcome.moments));
     f->seconds = dk_now() - started;
     f->bytes = 0;
-    if (estimator == DK_EXACT || estimator == DK_PARTICLES)
+    if (!dk_runs_paths(settings) || estimator == DK_PARTICLES)
         DK_TRY(dk_note_host_only(scope, settings, request->cuda));
-    DK_TRY(estimator == DK_EXACT       ? time_exact(scope, &t, true, sweeps)
+    DK_TRY(!dk_runs_paths(settings)    ? time_exact(scope, &t, true, sweeps)
            : estimator == DK_PARTICLES ? time_particles(scope, &t, true)
                                        : time_scheme(scope, &t));
-    if (estimator != DK_EXACT && request->time_errors)
+    if (dk_runs_paths(settings) && request->time_errors)
         DK_TRY(time_exact(scope, &t, false, sweeps));
     if (reference && settings->reference == DK_REFERENCE_PARTICLES)
         DK_TRY(time_particles(scope, &t, false));

@@ -164,6 +164,8 @@ dk_node *dk_outcome_describe(dk_scope *scope, const dk_outcome *outcome, size_t 
         dk_put_copy(node, fact->key, fact);
     if (!isnan(outcome->reference_substeps))
         dk_put_number(node, "reference_substeps", outcome->reference_substeps);
+    if (problem->settings->reference == DK_REFERENCE_CONVERGED)
+        dk_put_boolean(node, "reference_is_limit", dk_reference_is_limit(problem->settings));
     put_estimates(node, outcome);
     dk_put_copy(node, "warnings", outcome->warnings);
 

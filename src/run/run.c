@@ -16,7 +16,7 @@ uint64_t dk_wanted_paths(const dk_settings *settings, int ensemble)
 {
     if (ensemble == DK_REFERENCE_ENSEMBLE)
         return settings->reference == DK_REFERENCE_PARTICLES ? settings->ensemble.reference_paths : 0;
-    return settings->ensemble.estimator == DK_EXACT ? 0 : settings->ensemble.paths;
+    return dk_runs_paths(settings) ? settings->ensemble.paths : 0;
 }
 
 dkdg_status dk_run_settings(dk_scope *scope, const dk_run *run, size_t index, dk_settings *settings,

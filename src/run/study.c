@@ -77,7 +77,7 @@ static dkdg_status survey_cases(dk_run *run, bool resuming)
     }
     if (run->manifest.shard.count > 1 && !any_paths)
         return dk_fail(run->scope, DKDG_ERROR_INPUT,
-                       "estimator: exact runs no paths, so there is nothing for --shard to divide");
+                       "exact and linear-noise run no paths, so there is nothing for --shard to divide");
     return dk_scope_status(run->scope);
 }
 

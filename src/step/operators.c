@@ -147,7 +147,8 @@ dkdg_status dk_operators_build(dk_scope *scope, const dk_problem *problem, const
         .mass = constant,
         .kind = settings->compute.solver,
         .negligible = negligible,
-        .solves = options->precise
+        .solves = options->solves > 0 ? options->solves
+                  : options->precise
                       ? (double)(options->steps * (1 + settings->observable_count + settings->moment_count)) / theta
                       : INFINITY,
         .single = options->single,

@@ -8,8 +8,9 @@
 typedef struct {
     size_t steps; /* may differ from the config's, to measure the step's error */
     bool single, gpu, staged;
-    bool precise; /* drop nothing that rounding would not: for the exact estimator */
-    bool jitter;  /* round the matrix another way, to see how much that matters */
+    bool precise;  /* drop nothing that rounding would not: for the exact estimator */
+    double solves; /* for which a precise step will be used, if that does not follow from its steps; else 0 */
+    bool jitter;   /* round the matrix another way, to see how much that matters */
 } dk_step_options;
 
 typedef struct {

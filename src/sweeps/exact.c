@@ -104,13 +104,3 @@ dkdg_status dk_exact_moments(dk_scope *scope, const dk_stepper *stepper, double 
         return dk_fail(scope, DKDG_ERROR_NUMERICAL, "an exact moment is not finite; scale the observables down");
     return DKDG_OK;
 }
-
-dkdg_status dk_exact_moments_with(dk_scope *scope, const dk_problem *problem, size_t steps, double *moments)
-{
-    DK_SCOPE(work, scope);
-    dk_stepper stepper;
-    DK_TRY(dk_stepper_build(work, problem, &(dk_step_options){.steps = steps, .precise = true}, &stepper));
-    DK_TRY(dk_exact_moments(work, &stepper, moments));
-    dk_scope_close(work);
-    return DKDG_OK;
-}

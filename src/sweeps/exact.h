@@ -9,5 +9,3 @@
 
 /* `moments` is [moment]. The model has no interaction and no mobility. */
 dkdg_status dk_exact_moments(dk_scope *scope, const dk_stepper *stepper, double *moments);
-/* The same with `steps` time steps, on which every observable falls. */
-dkdg_status dk_exact_moments_with(dk_scope *scope, const dk_problem *problem, size_t steps, double *moments);

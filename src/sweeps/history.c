@@ -32,6 +32,11 @@ size_t dk_history_window(const dk_stepper *stepper, size_t controls)
     return DK_MAX(DK_MIN(budget(stepper) / width, stepper->steps), 1);
 }
 
+size_t dk_short_window(const dk_stepper *stepper, size_t controls)
+{
+    return DK_MIN(dk_history_window(stepper, controls), 1 + (size_t)sqrt((double)stepper->steps));
+}
+
 static size_t window_end(const dk_history *h, size_t index)
 {
     return DK_MIN((index + 1) * h->window, h->host.stepper->steps);

@@ -12,6 +12,8 @@ typedef struct dk_history dk_history;
 
 /* The steps in a window that fit in compute.history_megabytes. */
 size_t dk_history_window(const dk_stepper *stepper, size_t controls);
+/* For one sweep alone: the root of the steps keeps both a window and the saved states small. */
+size_t dk_short_window(const dk_stepper *stepper, size_t controls);
 /* Sees each step once, last first: the noise-free density at the noise's points, [cell][point], and each control's
  * sensitivity to the flux, [control][flux row]. */
 typedef struct {

@@ -79,6 +79,16 @@ void dk_cumulants_from_moments(const dk_indices *indices, const double *moments,
     }
 }
 
+void dk_moments_of_products(const dk_settings *settings, const dk_indices *indices, const double *products,
+                            double *moments)
+{
+    for (size_t k = 0; k < settings->moment_count; k++) {
+        moments[k] = 0;
+        DK_EACH_TERM (term, &settings->moments[k])
+            moments[k] += term->coefficient * products[dk_index_of(indices, term->monomial)];
+    }
+}
+
 dkdg_status dk_fluctuation_moments(dk_scope *scope, const dk_settings *settings, const dk_indices *indices,
                                    double *cumulants, double *moments)
 {
@@ -87,10 +97,6 @@ dkdg_status dk_fluctuation_moments(dk_scope *scope, const dk_settings *settings,
     for (size_t m = 0; m < settings->observable_count; m++)
         cumulants[1 + m] = 0;
     dk_moments_from_cumulants(indices, cumulants, all);
-    for (size_t k = 0; k < settings->moment_count; k++) {
-        moments[k] = 0;
-        DK_EACH_TERM (term, &settings->moments[k])
-            moments[k] += term->coefficient * all[dk_index_of(indices, term->monomial)];
-    }
+    dk_moments_of_products(settings, indices, all, moments);
     return DKDG_OK;
 }

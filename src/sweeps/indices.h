@@ -33,6 +33,9 @@ size_t dk_index_of(const dk_indices *indices, dk_monomial monomial);
 /* On arrays over the indices. */
 void dk_moments_from_cumulants(const dk_indices *indices, const double *cumulants, double *moments);
 void dk_cumulants_from_moments(const dk_indices *indices, const double *moments, double *cumulants);
+/* The config's moments, from the means of the products. */
+void dk_moments_of_products(const dk_settings *settings, const dk_indices *indices, const double *products,
+                            double *moments);
 /* The config's moments, from cumulants whose first-order entries this sets to zero. */
 dkdg_status dk_fluctuation_moments(dk_scope *scope, const dk_settings *settings, const dk_indices *indices,
                                    double *cumulants, double *moments);

@@ -1,0 +1,21 @@
+/* The cumulants of independent particles, from one particle's moments as a function of where it starts. */
+#pragma once
+
+#include "sweeps/indices.h"
+
+typedef struct {
+    const dk_settings *settings;
+    const dk_indices *indices;
+    double mass;
+    double *totals, *sizes, *cumulants; /* [index] */
+} dk_particle_sum;
+
+dkdg_status dk_particle_sum_begin(dk_scope *scope, const dk_settings *settings, const dk_indices *indices,
+                                  dk_particle_sum *sum);
+/* Adds particles of this mass together, whose moments are [index]. */
+void dk_particle_sum_add(dk_particle_sum *sum, double mass, const double *moments);
+/* The config's moments; and, unless NULL, what rounding may have done to them. */
+dkdg_status dk_particle_sum_finish(dk_scope *scope, dk_particle_sum *sum, double *moments, double *rounding);
+
+/* The product of the observables in a monomial. `functions` is [observable]. */
+dkdg_status dk_product_of_functions(dk_scope *scope, const dk_expr *functions, dk_monomial monomial, dk_expr *product);
