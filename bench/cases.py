@@ -75,6 +75,10 @@ def dkdg(program: Path, case: Case, command: str = "run", **settings: object) ->
         "ensemble": {"paths": case.paths},
         "compute": {"backend": "cpu", "threads": 1},
     }
+    return run(program, config, command, **settings)
+
+
+def run(program: Path, config: object, command: str = "run", **settings: object) -> Any:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "case.json").write_text(json.dumps(config))
         flags = [word for key, value in settings.items() for word in ("--set", f"{key.replace('__', '.')}={value}")]

@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy_solver
+import studies
 from cases import CASES, PARTICLES, Case, Sample, dkdg, print_table, rate
 from scipy.stats import chi2
 
@@ -127,7 +128,7 @@ def estimators(program: Path) -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parts = ["numpy", "dolfinx", "phases", "features", "growth", "estimators"]
+    parts = ["numpy", "dolfinx", "phases", "features", "growth", "estimators", "multilevel", "references", "limiter"]
     parser.add_argument("--dkdg", type=Path, default=Path(__file__).parent.parent / "build" / "dkdg")
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--only", choices=parts, nargs="+", default=parts)
@@ -150,6 +151,13 @@ def main() -> int:
         growth(program, arguments.repeats)
     if "estimators" in arguments.only:
         estimators(program)
+    if "multilevel" in arguments.only:
+        studies.multilevel(program)
+    if "references" in arguments.only:
+        studies.references(program)
+    if "limiter" in arguments.only:
+        studies.limiter(program, arguments.repeats)
+        studies.limiter_bias(program)
     return 0 if agreed else 1
 
 

@@ -9,6 +9,7 @@
 #include "inline.h"
 
 #include <math.h>
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <string.h>
@@ -52,11 +53,14 @@ typedef struct {
 #define dk_worker(tile) ((tile)->worker)
 #define dk_workers(tile) ((tile)->workers)
 #define dk_await_workers() __syncthreads()
+/* Waits likewise, and says whether this holds anywhere in the block. */
+#define dk_any_worker(condition) __syncthreads_or(condition)
 #else
 #define dk_stride(tile) ((void)(tile), (dk_index)DK_LANES)
 #define dk_worker(tile) ((dk_index)0)
 #define dk_workers(tile) ((dk_index)1)
 #define dk_await_workers() ((void)0)
+#define dk_any_worker(condition) (condition)
 #endif
 
 /* So many rows on. In bytes it is one widening multiply-add, however large the workspace. */

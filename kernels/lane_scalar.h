@@ -42,6 +42,11 @@ DK_INLINE lane lane_if_less(lane a, lane b, lane yes, lane no)
     return a < b ? yes : no;
 }
 
+DK_INLINE bool lane_any_less(lane a, lane b)
+{
+    return a < b;
+}
+
 DK_INLINE lane lane_max(lane a, lane b)
 {
     return a > b ? a : b;

@@ -83,6 +83,21 @@ DK_INLINE lane lane_if_less(lane a, lane b, lane yes, lane no)
     return (lane)(((lane_bits)yes & less) | ((lane_bits)no & ~less));
 }
 
+/* Whether a < b for any path. */
+DK_INLINE bool lane_any_less(lane a, lane b)
+{
+#if DK_X86 && DK_VECTOR_BYTES < 64
+    return X86_REAL(movemask)((lane)(a < b));
+#elif DK_X86
+    return _mm512_test_epi32_mask((x86_integers)(a < b), (x86_integers)(a < b));
+#else
+    bool any = false;
+    for (int i = 0; i < DK_WIDTH; i++)
+        any |= a[i] < b[i];
+    return any;
+#endif
+}
+
 /* a > b ? a : b, so b where either is NaN */
 DK_INLINE lane lane_max(lane a, lane b)
 {

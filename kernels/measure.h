@@ -2,7 +2,7 @@
 #pragma once
 
 #include "lane.h"
-#include "program.h"
+#include "scratch.h"
 
 DK_INLINE void dk_start(const dk_program *program, const dk_probes *probes, const dk_tile *tile, size_t first,
                         size_t last)
@@ -12,7 +12,7 @@ DK_INLINE void dk_start(const dk_program *program, const dk_probes *probes, cons
         for (int t = 0; t < DK_LANES; t++)
             dk_row(tile, row)[t] =
                 lane_splat(DK_SINGLE || probes->last_mean ? 0 : ((const real *)probes->initial)[row]);
-    for (size_t row = 0; row < DK_TALLY_VALUES + program->observables + program->controls; row++)
+    for (size_t row = 0; row < dk_tally_rows(program); row++)
         for (int path = 0; path < DK_TILE_PATHS; path++)
             dk_tally(tile, row, 0)[path] = row == DK_TALLY_LOWEST ? (double)INFINITY : 0;
 }
@@ -60,7 +60,7 @@ DK_INLINE void dk_inspect(const dk_program *program, const dk_probes *probes, co
         }
         dk_tally_min(dk_tally(tile, DK_TALLY_LOWEST, t), lowest);
         for (int i = 0; i < DK_WIDTH; i++) {
-            dk_tally(tile, DK_TALLY_MASS, t)[i] = mass[i];
+            dk_tally(tile, DK_TALLY_MASS, t)[i] += mass[i];
             dk_tally(tile, DK_TALLY_NEGATIVE_MASS, t)[i] = negative_mass[i];
         }
     }

@@ -32,15 +32,15 @@ DK_INLINE void dk_block_add(int entries, const real *weight, lane density, bool 
                                           : lane_axpy(DK_FETCH(weight + e), density, block[(size_t)e * stride]);
 }
 
-/* Y += weights . Z, over flux rows [first, last) */
-DK_OUTLINE void dk_add_controls(const dk_program *program, const dk_tile *tile, const dk_step_data *now, const lane *z,
-                                size_t first, size_t last)
+/* Y += weights . Z, over rows [first, last) of the pass's `rows` normals */
+DK_OUTLINE void dk_add_controls(const dk_program *program, const dk_pass *pass, const dk_tile *tile,
+                                const dk_step_data *now, const lane *z, size_t rows, size_t first, size_t last)
 {
     DK_ROLLED
-    for (size_t m = 0; m < program->controls; m++) {
-        if (now->step >= program->last_step[m])
+    for (size_t m = pass->first_control; m + pass->later_controls < program->controls; m++) {
+        if ((int32_t)now->step >= (int32_t)program->last_step[m])
             continue;
-        const real *weights = now->weights + m * program->flux_rows;
+        const real *weights = now->weights + pass->weights + (m - pass->first_control) * rows;
         lane sum[DK_LANES];
         for (int t = 0; t < DK_LANES; t++)
             sum[t] = lane_splat(0);
@@ -67,17 +67,19 @@ DK_INLINE dk_lowest dk_lowest_start(void)
     return lowest;
 }
 
-DK_INLINE void dk_tally_lowest(const dk_tile *tile, const dk_lowest *lowest)
+/* The noise may see a stage within a step, which a limiter has yet to mend, and which is no state of the path. */
+DK_INLINE void dk_tally_lowest(const dk_program *program, const dk_tile *tile, const dk_lowest *lowest)
 {
     for (int t = 0; t < DK_LANES; t++)
-        dk_tally_min(dk_tally(tile, DK_TALLY_LOWEST, t), lowest->of[t]);
+        dk_tally_min(dk_tally(tile, DK_TALLY_LOWEST, t),
+                     program->limited ? lane_positive(lowest->of[t]) : lowest->of[t]);
 }
 
 typedef struct {
     const dk_noise *noise;
     const dk_tile *tile;
     const lane *state;
-    const real *mean;
+    const real *mean, *scale;
     lane *flux;
     dk_lowest *lowest;
 } dk_noise_work;
@@ -87,7 +89,7 @@ typedef struct {
 DK_INLINE void dk_tabulate_mobility(dk_shape shape, dk_noise_work *work, size_t first, size_t last)
 {
     const size_t stride = dk_stride(work->tile);
-    const real *basis = (const real *)work->noise->basis, *scale = (const real *)work->noise->scale;
+    const real *basis = (const real *)work->noise->basis, *scale = work->scale;
     lane *out = work->tile->scratch;
     DK_ROLLED
     for (size_t cell = first; cell < last; cell++)
@@ -111,7 +113,7 @@ DK_INLINE void dk_colour_cells(dk_shape shape, bool fixed, bool tabulated, dk_no
     const size_t stride = dk_stride(work->tile), block_stride = fixed ? (size_t)DK_LANES : stride;
     const size_t points = (size_t)shape.points, modes = (size_t)shape.modes, entries = dk_packed(shape.flux_modes, 0);
     const real *basis = (const real *)work->noise->basis, *weight = (const real *)work->noise->weight;
-    const real *scale = (const real *)work->noise->scale;
+    const real *scale = work->scale;
     lane local[DK_FIXED_BLOCK * DK_LANES];
     lane *blocks = fixed ? local : work->tile->scratch + dk_mobility_rows(work->noise) * stride;
     dk_lowest lowest = *work->lowest;
@@ -156,17 +158,19 @@ DK_INLINE void dk_noise_pass(dk_shape shape, bool fixed, const dk_program *progr
     work.tile = tile;
     work.state = dk_row(tile, pass->source[0]);
     work.mean = DK_SINGLE || now->mean ? now->mean + pass->mean : NULL;
+    work.scale = (const real *)program->noise.scale + pass->first_cell;
     work.flux = dk_row(tile, pass->target);
     work.lowest = lowest;
 
     const dk_index strip = (dk_index)dk_strip_cells(shape), fluxes = (dk_index)dk_cell_fluxes(shape);
-    const dk_index cells = (dk_index)program->noise.cells;
+    const dk_index cells = (dk_index)pass->count;
     DK_ROLLED
     for (dk_index begin = dk_worker(tile) * strip; begin < cells; begin += dk_workers(tile) * strip) {
         const dk_index end = cells - begin < strip ? cells : begin + strip;
-        dk_draw(&generator, tile, work.flux, begin * fluxes / 4, (end * fluxes + 3) / 4);
+        if (!pass->drawn)
+            dk_draw(&generator, tile, work.flux, begin * fluxes / 4, (end * fluxes + 3) / 4);
         if (program->controls)
-            dk_add_controls(program, tile, now, work.flux, begin * fluxes, end * fluxes);
+            dk_add_controls(program, pass, tile, now, work.flux, cells * fluxes, begin * fluxes, end * fluxes);
         if (program->noise.mobility_length && (!fixed || DK_FIXED_SHAPES_HAVE_MOBILITY)) {
             dk_tabulate_mobility(shape, &work, begin, end);
             dk_colour_cells(shape, fixed, true, &work, begin, end);

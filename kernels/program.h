@@ -20,6 +20,9 @@ enum {
     DK_DEVICE_ENTRIES = 4   /* of a strip, which a GPU reads at once; its strips are padded to match */
 };
 
+/* The number of the step that opens a path. As a signed number, it comes before all others. */
+#define DK_OPENING_STEP UINT32_C(0xfffffff0)
+
 /* A sparse matrix cut into strips of `height` rows. A strip keeps only the columns that matter to it. */
 typedef struct {
     int height; /* 0: no matrix */
@@ -36,7 +39,12 @@ typedef enum {
     DK_PASS_FORWARD,  /* target = addend[0] + matrix[0] source[0] + matrix[1] target, from the first strip on */
     DK_PASS_BACKWARD, /* the same, from the last strip back; the addend is optional */
     DK_PASS_UPWIND, /* target = v+ left + v- right, with v = matrix[0] source[0], (left, right) = matrix[1] source[1] */
-    DK_PASS_LEVELS  /* a sweep as a GPU runs it: target += matrix[0] source[0], in pieces, a level at a time */
+    DK_PASS_LEVELS, /* a sweep as a GPU runs it: target += matrix[0] source[0], in pieces, a level at a time */
+    /* The rest do nothing to the noise-free path. */
+    DK_PASS_NORMALS, /* target = Z, over `count` rows rounded up to four */
+    DK_PASS_COARSEN, /* target = the normals source[0] of a finer mesh, combined; added to it if there is an addend */
+    DK_PASS_TALLY,   /* adds the normals source[0] to the controls, and gain times the row source[1] to the mass */
+    DK_PASS_LIMIT    /* makes the density at target non-negative: see limiter.h */
 } dk_pass_kind;
 
 /* Entries [first, last) of a matrix, to be added to the strip that begins at `row` of the workspace. */
@@ -44,8 +52,33 @@ typedef struct {
     uint32_t first, last, row, padding;
 } __attribute__((aligned(16))) dk_piece;
 
+/* Cells exchange mass in pairs. A pair's flux goes from its first cell to its second. */
+typedef struct {
+    uint32_t neighbour;
+    uint32_t pair; /* twice its number, plus 1 if this cell is the second */
+} dk_link;
+
+typedef struct {
+    size_t points;
+    const void *control; /* [point][mode]: a polynomial is nowhere below the least of these combinations */
+    const void *reach;   /* [mode]: its largest size among them */
+    double margin;       /* the roundings of a cell's mean by which a value can be off */
+    double negligible;   /* a mass */
+    size_t colours;      /* cells of one colour have no neighbour in common */
+    const uint32_t *colour_start, *cells; /* [colour + 1], into the cells by colour */
+    const uint32_t *link_start;           /* [cell + 1] */
+    const dk_link *links;
+} dk_limiter;
+
 /* Why a pass is there: for profiles, and for plans that hand some passes to a library. */
-typedef enum { DK_ROLE_NOISE, DK_ROLE_DIVERGENCE, DK_ROLE_SOLVE, DK_ROLE_PROPAGATOR, DK_ROLE_TRANSPORT } dk_pass_role;
+typedef enum {
+    DK_ROLE_NOISE,
+    DK_ROLE_DIVERGENCE,
+    DK_ROLE_SOLVE,
+    DK_ROLE_PROPAGATOR,
+    DK_ROLE_TRANSPORT,
+    DK_ROLE_LIMITER
+} dk_pass_role;
 
 /* Operands are the numbers of their first rows. */
 typedef struct {
@@ -64,6 +97,16 @@ typedef struct {
     /* The pieces of a level are independent. Both arrays run on past their ends, so that a GPU can read ahead. */
     const uint32_t *level_start; /* [level + 2], into the pieces */
     const dk_piece *pieces;
+    const dk_limiter *limiter;
+
+    /* These place a pass in a program of two sides, and are otherwise zero. */
+    size_t first_cell;
+    size_t weights;                         /* where its own begin, in a step's row of the background */
+    uint32_t first_control, later_controls; /* the controls before and after its own */
+    uint32_t substep;                       /* of the program's refinement, for which it draws */
+    bool drawn;                             /* the noise finds its normals in its target */
+    int components;                         /* of `height` normals in a cell, which are coarsened alike */
+    const uint32_t *children;               /* [coarse cell][2^dim] */
 } dk_pass;
 
 typedef struct {
@@ -95,15 +138,26 @@ typedef struct {
     const dk_instruction *mobility;
 } dk_noise;
 
+/* The passes that a path takes once, before its first step: a random start, and the limiter. */
+typedef struct {
+    size_t pass_count, mean_width, weight_width;
+} dk_opening;
+
+/* A multilevel program has two *sides*, a fine path and a coarse one. Each side's state, cells, observables and
+ * controls follow the other's, and a step is the coarse side's. */
 typedef struct {
     dk_noise noise;
     size_t dofs, rows;
     size_t pass_count;
-    const dk_pass *passes;
+    const dk_pass *passes; /* the step's, and then the opening's */
+    dk_opening opening;
+    uint32_t refinement; /* the steps of the first side in one step */
+    bool limited;
     uint64_t seed;
     uint32_t stream;   /* below 2^20 */
     bool deviation;    /* the state is a path less the noise-free one. It always is in single precision. */
     size_t mean_width; /* values of the noise-free path that one step reads */
+    size_t weight_width;
     size_t flux_rows;
     size_t observables;
     size_t controls;           /* 0, or one for each observable */
@@ -114,10 +168,12 @@ typedef struct {
 typedef struct {
     size_t first, count;
     const void *mean;    /* [step][mean_width], where the state is the deviation from it */
-    const void *weights; /* [step][control][flux row], for the control variate */
+    const void *weights; /* [step][weight_width]: the control variate's, [control][flux row], and any coarsening's */
+    const void *opening_mean, *opening_weights;
 } dk_background;
 
-/* Per-path sums, [row][path] in double: these rows, then each observable's value, then each control's. */
+/* Per-path sums, [row][path] in double: these rows, then each observable's value, then each control's; and with a
+ * limiter, the cells that it has changed. */
 enum { DK_TALLY_LOWEST, DK_TALLY_MASS, DK_TALLY_NEGATIVE_MASS, DK_TALLY_VALUES };
 
 /* What is measured on a state. */
@@ -141,9 +197,12 @@ typedef uint64_t dk_monomial;
 
 /* A feature is a number that each path has. In order, they are:
  *   `controlled` products X^a - Y^a, and then plain ones X^a, to make up the `monomials`;
- *   the functionals F(values), and, if there are controls, the same less F(origin + Y / root_particles). */
+ *   the functionals F(values), and, if there are controls, the same less F(origin + Y / root_particles);
+ *   with a limiter, the cells that it changed, and 1 if there were any.
+ * With two sides, a product or a functional is the first side's less the second's. */
 typedef struct {
-    size_t observables;
+    size_t observables, sides; /* the arrays over the observables have each side's */
+    size_t limiter_row;        /* in the tally; 0 if there is none */
     size_t controlled, monomials, functionals;
     double root_particles;
     const double *centre; /* [observable]: X = root_particles (value - centre) */

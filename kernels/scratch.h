@@ -1,7 +1,13 @@
-/* How the noise pass divides its cells, and the scratch rows that it needs. Back ends size their memory from this. */
+/* The rows of the tally and the scratch, and how the noise pass divides its cells. Back ends size their memory from
+ * this. */
 #pragma once
 
 #include "program.h"
+
+DK_INLINE size_t dk_tally_rows(const dk_program *program)
+{
+    return DK_TALLY_VALUES + program->observables + program->controls + program->limited;
+}
 
 DK_INLINE size_t dk_cell_fluxes(dk_shape shape)
 {

@@ -22,28 +22,47 @@ typedef struct {
     size_t paths, stride;
 } dk_chunk_tally;
 
-DK_INLINE double dk_functional_feature(const dk_statistics *s, size_t index, const double *values, size_t stride)
+/* `first` is the number of a side's first observable, and `values` that one's place in the tally. */
+DK_INLINE double dk_functional_feature(const dk_statistics *s, size_t index, size_t first, const double *values,
+                                       size_t stride)
 {
     const size_t k = index % s->functionals, length = s->code_start[k + 1] - s->code_start[k];
     const dk_instruction *code = s->code + s->code_start[k];
-    const dk_arguments own = {s->offset, values, stride, 1},
-                       linear = {s->origin, values + s->observables * stride, stride, 1 / s->root_particles};
+    const dk_arguments own = {s->offset + first, values, stride, 1},
+                       linear = {s->origin + first, values + s->sides * s->observables * stride, stride,
+                                 1 / s->root_particles};
     return dk_formula_value(code, length, &own) -
            (index < s->functionals ? 0 : dk_formula_value(code, length, &linear));
 }
 
-DK_INLINE double dk_feature(const dk_statistics *s, const dk_chunk_tally *tally, size_t feature, size_t path)
+DK_INLINE double dk_product_feature(const dk_statistics *s, size_t feature, size_t first, const double *values,
+                                    size_t stride)
 {
-    const double *values = tally->at + DK_TALLY_VALUES * tally->stride + path;
-    if (feature >= s->monomials)
-        return dk_functional_feature(s, feature - s->monomials, values, tally->stride);
     double x = 1, y = 1;
     for (dk_monomial rest = s->monomial[feature]; rest; rest >>= 8) {
         const size_t m = (rest & 0xff) - 1;
-        x *= s->root_particles * (values[m * tally->stride] - s->centre[m]);
-        y *= feature < s->controlled ? values[(s->observables + m) * tally->stride] : 0;
+        x *= s->root_particles * (values[m * stride] - s->centre[first + m]);
+        y *= feature < s->controlled ? values[(s->sides * s->observables + m) * stride] : 0;
     }
     return x - y;
+}
+
+DK_INLINE double dk_feature(const dk_statistics *s, const dk_chunk_tally *tally, size_t feature, size_t path)
+{
+    if (s->limiter_row && feature + 2 >= s->features) {
+        const double changed = tally->at[s->limiter_row * tally->stride + path];
+        return feature + 2 == s->features ? changed : (double)(changed > 0);
+    }
+    double difference = 0;
+    for (size_t side = s->sides; side-- > 0;) {
+        const size_t first = side * s->observables;
+        const double *values = tally->at + (DK_TALLY_VALUES + first) * tally->stride + path;
+        difference =
+            (feature < s->monomials ? dk_product_feature(s, feature, first, values, tally->stride)
+                                    : dk_functional_feature(s, feature - s->monomials, first, values, tally->stride)) -
+            difference;
+    }
+    return difference;
 }
 
 /* One path's contribution to an entry of the record. */

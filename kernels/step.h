@@ -1,6 +1,8 @@
 /* Runs a program: the time loop of the CPU, and of the GPU's resident and fused plans. */
 #pragma once
 
+#include "coupling.h"
+#include "limiter.h"
 #include "noise.h"
 #include "product.h"
 #include "sweep.h"
@@ -11,9 +13,8 @@ DK_INLINE dk_step_data dk_step_data_at(const dk_program *program, const dk_backg
     dk_step_data now = {(uint32_t)step, NULL, NULL};
     if (DK_SINGLE || program->deviation)
         now.mean = (const real *)background->mean + (step - background->first) * program->mean_width;
-    if (program->controls)
-        now.weights =
-            (const real *)background->weights + (step - background->first) * program->controls * program->flux_rows;
+    if (program->weight_width)
+        now.weights = (const real *)background->weights + (step - background->first) * program->weight_width;
     return now;
 }
 
@@ -26,7 +27,7 @@ DK_INLINE void dk_parallel_pass(int known_height, const dk_pass *pass, const dk_
         dk_product_pass(known_height, pass, tile, mean);
 }
 
-/* Any pass but the noise. */
+/* A product, an upwind pass or a sweep. */
 DK_INLINE void dk_transfer_pass(int known_height, const dk_pass *pass, const dk_tile *tile, const real *mean)
 {
     if (pass->kind == DK_PASS_PRODUCT || pass->kind == DK_PASS_UPWIND)
@@ -48,10 +49,14 @@ DK_INLINE void dk_advance(dk_shape shape, int height, const dk_program *program,
             const dk_pass *pass = &program->passes[k];
             if (pass->kind == DK_PASS_NOISE)
                 dk_noise_pass(shape, height != 0, program, pass, tile, &now, &lowest);
-            else
+            else if (pass->kind < DK_PASS_NORMALS)
                 dk_transfer_pass(height, pass, tile, now.mean);
+            else if (pass->kind == DK_PASS_LIMIT)
+                dk_limit_pass(shape.modes, program, pass, tile, now.mean);
+            else
+                dk_coupling_pass(program, pass, tile, &now);
             dk_await_workers();
         }
     }
-    dk_tally_lowest(tile, &lowest);
+    dk_tally_lowest(program, tile, &lowest);
 }

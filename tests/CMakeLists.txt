@@ -20,7 +20,7 @@ target_link_libraries(test_support PUBLIC dkdg_static dkdg_cmocka)
 target_compile_definitions(test_support PUBLIC SOURCE_FOLDER="${PROJECT_SOURCE_DIR}")
 
 foreach(subject expr integrate machine config mesh parsers fem random kernels step exact sampling reference physics api threads
-                functionals converged)
+                functionals converged start positivity multilevel)
   add_executable(test_${subject} test_${subject}.c)
   target_link_libraries(test_${subject} PRIVATE test_support)
   add_test(NAME ${subject} COMMAND test_${subject})

@@ -35,6 +35,16 @@ moments: [f^2, f*g, g^3]
 ensemble: {paths: 1000}
 compute: {backend: cpu}
 """
+LEVELS = """
+domain: {cells: 16}
+model: {particles: 3000, initial: 2 + sin(x), interaction: -cos(x), start: independent}
+space: {positivity: true}
+time: {end: 0.2, steps: 32}
+observables: {f: cos(x)}
+functionals: {r: abs(f)}
+ensemble: {estimator: multilevel, levels: 3}
+compute: {backend: cpu}
+"""
 
 
 def skip_all(reason):
@@ -44,7 +54,7 @@ def skip_all(reason):
 
 def statistics(results):
     """All of a run that must repeat bit for bit."""
-    keys = ("parameters", "paths", "means", "moments", "diagnostics")
+    keys = ("parameters", "paths", "means", "moments", "functionals", "diagnostics")
     return [{key: case[key] for key in keys} for case in results["cases"]], results["orders"]
 
 

@@ -93,12 +93,51 @@ PROBLEMS = {
         "model__interaction": "-cos(x)",
         "ensemble__estimator": "control-variate",
     },
+    "Poisson start, cg, control": {
+        "model__start": "poisson",
+        "space__method": "cg",
+        "ensemble__estimator": "control-variate",
+        "compute__solver": "direct",
+    },
+    "independent start, single": {"model__start": "independent", "domain__cells": 70, "compute__precision": "single"},
+    "limited, interaction": {
+        "space": "{positivity: true, degree: 2}",
+        "model": "{particles: 300, initial: 0.02 + exp(-(x - 3)^2), interaction: -cos(x), start: independent}",
+        "time": "{end: 0.1, steps: 2, scheme: midpoint}",
+        "domain__cells": 20,
+    },
+    "limited, 2D, control": {
+        "space__positivity": "true",
+        "domain": "{size: [2*pi, 2], cells: [5, 3]}",
+        "model__particles": 20,
+        "time__steps": 2,
+        "ensemble__estimator": "control-variate",
+    },
     "single, in windows": {
         "compute__precision": "single",
         "compute__history_megabytes": 0.002,
         "model__interaction": "-cos(x)",
         "ensemble__estimator": "control-variate",
         "compute__solver": "direct",
+    },
+}
+PAIRS = {
+    "1D": {"compute__solver": "direct", "time__steps": 16},
+    "2D, dense, Poisson start": {
+        "domain": "{size: [2*pi, 1], cells: [4, 2]}",
+        "space": "{degree: 2, method: cg}",
+        "model__start": "poisson",
+        "time__steps": 4,
+        "ensemble__levels": 2,
+        "compute__solver": "dense",
+    },
+    "limited, single, in windows": {
+        "space__positivity": "true",
+        "model": "{particles: 30, initial: 2 + sin(x), interaction: -cos(x), start: independent}",
+        "time": "{end: 0.1, steps: 4, scheme: midpoint}",
+        "compute__precision": "single",
+        "compute__history_megabytes": 0.002,
+        "ensemble__levels": 2,
     },
 }
 
@@ -129,6 +168,20 @@ class Backend(Case):
         for name, settings in PROBLEMS.items():
             with self.subTest(name):
                 self.compare(settings)
+
+    def test_every_level_matches_the_cpu(self):
+        config = self.config(SMALL + "reference: none\nfunctionals: {r: abs(f)}\n")
+        for name, settings in PAIRS.items():
+            settings = {"ensemble": "{estimator: multilevel, levels: 3, paths: 40}", **settings}
+            cpu = self.run_json(config, "cpu", **settings)["cases"][0]
+            for plan in PLANS:
+                gpu = self.run_json(config, plan, compute__backend="cuda", compute__plan=plan, **settings)["cases"][0]
+                self.assertEqual(gpu["plan"], plan)
+                for ours, theirs in zip(gpu["levels"], cpu["levels"], strict=True):
+                    for kind in ("means", "moments", "functionals"):
+                        values = [[list(entry.values()) for entry in level[kind].values()] for level in (ours, theirs)]
+                        close = 1e-3 if "single" in name else 1e-6
+                        np.testing.assert_allclose(*values, close, close * 1e-3, False, f"{name}, {plan}")
 
     def test_fields_match_the_cpu(self):
         self.compare({"output__fields": "{times: [0.05, 0.1], paths: 35, statistics: true}"})

@@ -10,7 +10,7 @@ import subprocess
 import time
 import unittest
 
-from driver import MESHES, ROOT, SMALL, Case, statistics
+from driver import LEVELS, MESHES, ROOT, SMALL, Case, flags, statistics
 
 OUTPUT = "output: {samples: true, checkpoint_seconds: 0, fields: {times: [0.1], paths: 40, statistics: true}}\n"
 STUDY = SMALL + OUTPUT + "study: [{domain.cells: [6, 9], ensemble.estimator: [monte-carlo, control-variate]}]"
@@ -191,6 +191,32 @@ class LongRuns(Case):
         for paths in (64, 96):
             done = self.dkdg("run", config, "--out", "old", "--resume", "--set", f"ensemble.paths={paths}")
             self.assertIn("the stored paths are from an earlier dkdg", done.stderr)
+
+    def test_levels_resume_and_merge_to_one_runs_bits(self):
+        config = self.config(LEVELS)
+        whole = self.run_json(config, "whole", ensemble__paths=333)
+        for shard in range(3):
+            self.run_json(config, f"part-{shard}", "--shard", f"{shard}/3", ensemble__paths=200)
+        self.dkdg("merge", "part-0", "part-1", "part-2", "--out", "merged")
+        self.assertEqual(statistics(self.run_json(config, "merged", "--resume", ensemble__paths=333)), statistics(whole))
+
+        settings = {"ensemble__paths": 1e7, "ensemble__tolerance": 2e-4, "output__checkpoint_seconds": 0}
+        whole = self.run_json(config, "limited", **settings)
+        self.assertTrue(whole["cases"][0]["tolerance_met"])
+        for paths in (1, 3 * 256 + 1, whole["cases"][0]["paths"] / 3):
+            process = self.start(config, "--out", "stopped", "--resume", *flags(settings))
+            self.wait_for("stopped/results.json")
+            while process.poll() is None and self.results("stopped")["cases"][0]["paths"] < paths:
+                time.sleep(0.001)
+            process.kill()
+            process.wait()
+        self.assertEqual(statistics(self.run_json(config, "stopped", "--resume", **settings)), statistics(whole))
+
+    def test_levels_stored_in_format_2_still_open(self):
+        shutil.copytree(ROOT / "tests/stored/format-2", self.folder / "old")
+        config = self.config(json.dumps(self.results("old")["config"]), "old.json")
+        extended, fresh = (self.run_json(config, out, "--resume", ensemble__paths=100) for out in ("old", "fresh"))
+        self.assertAlmostEqual(*(run["cases"][0]["moments"]["f^2"]["value"] for run in (extended, fresh)), delta=1e-10)
 
     def test_folders_stored_in_format_1_still_open(self):
         shutil.copytree(ROOT / "tests/stored/format-1", self.folder / "old")

@@ -2,7 +2,7 @@ import json
 import os
 import unittest
 
-from driver import MPI_ENV, MPI_PROGRAM, MPIRUN, SMALL, Case, flags, skip_all, statistics
+from driver import LEVELS, MPI_ENV, MPI_PROGRAM, MPIRUN, SMALL, Case, flags, skip_all, statistics
 
 STUDY = (
     SMALL
@@ -12,10 +12,10 @@ STUDY = (
 
 
 class Ranks(Case):
-    def mpirun(self, ranks, *arguments, status=0):
+    def mpirun(self, ranks, *arguments, config=STUDY, status=0):
         program = (MPIRUN, "--oversubscribe", "-n", ranks, MPI_PROGRAM)
         return self.dkdg(
-            "run", self.config(STUDY), "--json", *arguments, program=program, env=MPI_ENV, status=status, timeout=120
+            "run", self.config(config), "--json", *arguments, program=program, env=MPI_ENV, status=status, timeout=120
         )
 
     def test_ranks_give_one_process_bits_and_resume_with_another_count(self):
@@ -28,6 +28,12 @@ class Ranks(Case):
         self.assertEqual(statistics(shared), statistics(whole))
         for name in ("case-0/samples.npy", "case-0/fields-0.vtu", "case-1/samples.npy", "case-1/fields-0.vtu"):
             self.assertEqual(self.contents(f"ranks/{name}"), self.contents(f"whole/{name}"), name)
+
+    def test_ranks_share_each_level(self):
+        settings = {"ensemble__paths": 1e6, "ensemble__tolerance": 5e-4}
+        shared = json.loads(self.mpirun(3, "--out", "ranks", *flags(settings), config=LEVELS).stdout)
+        self.assertGreater(shared["cases"][0]["paths"], 3 * 256)
+        self.assertEqual(statistics(shared), statistics(self.run_json(self.config(LEVELS), "whole", **settings)))
 
     def test_the_last_good_state_survives_the_end_of_the_job(self):
         config = self.config(SMALL + "output: {samples: true}")

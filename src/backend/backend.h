@@ -5,7 +5,7 @@
 #include "kernels/program.h"
 
 /* Changes whenever anything that crosses this boundary does, so that a stale CUDA module is refused. */
-enum { DK_BACKEND_INTERFACE = 3 };
+enum { DK_BACKEND_INTERFACE = 4 };
 
 #define DK_NO_DRIVER "no NVIDIA driver is installed, so there is no GPU to use"
 
@@ -21,7 +21,7 @@ typedef struct {
     dk_program program;
     dk_probes probes;
     dk_statistics statistics;
-    dk_dense_system dense[2]; /* the step, and the mass matrix of cg */
+    dk_dense_system dense[4]; /* each side's: the step, and the mass matrix of cg */
     bool single;
     size_t field_times, snapshot_paths; /* the first paths' states are kept at each field time */
 
@@ -74,7 +74,8 @@ typedef struct {
     dkdg_status (*describe)(dk_scope *scope, int index, int *count, dk_device *device);
     /* The engine lives until the scope closes. The job's arrays must live as long. */
     dkdg_status (*open)(dk_scope *scope, const dk_job *job, dk_engine *engine);
-    /* The first path begins a chunk. */
+    /* The first path begins a chunk. It runs the opening, which needs a background to have been loaded, if any is used.
+     */
     dkdg_status (*start)(void *state, uint64_t first_path, size_t paths);
     /* The background's arrays are double, and stay unchanged until the next call. */
     dkdg_status (*load_background)(void *state, const dk_background *background);

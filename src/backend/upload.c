@@ -1,7 +1,5 @@
 #include "backend/upload.h"
 
-#include "kernels/scratch.h"
-
 typedef struct {
     dk_scope *scope;
     bool single;
@@ -13,6 +11,35 @@ void dk_narrow(size_t count, const double *from, float *to)
 {
     for (size_t i = 0; i < count; i++)
         to[i] = (float)from[i];
+}
+
+dk_program dk_opening_program(const dk_program *program)
+{
+    dk_program opening = *program;
+    opening.passes += program->pass_count;
+    opening.pass_count = program->opening.pass_count;
+    opening.mean_width = program->opening.mean_width;
+    opening.weight_width = program->opening.weight_width;
+    opening.refinement = 1;
+    return opening;
+}
+
+dk_background dk_opening_background(const dk_background *background)
+{
+    return (dk_background){
+        .first = DK_OPENING_STEP, .count = 1, .mean = background->opening_mean, .weights = background->opening_weights};
+}
+
+const void **dk_background_array(dk_background *b, int array)
+{
+    return array < 2 ? (array ? &b->weights : &b->mean) : (array % 2 ? &b->opening_weights : &b->opening_mean);
+}
+
+size_t dk_background_values(const dk_program *p, int array, size_t steps)
+{
+    const size_t values[DK_BACKGROUND_ARRAYS] = {steps * p->mean_width, steps * p->weight_width, p->opening.mean_width,
+                                                 p->opening.weight_width};
+    return steps && (array % 2 || p->deviation) ? values[array] : 0;
 }
 
 /* Moves a typed array in place of its pointer. */
@@ -67,9 +94,41 @@ static dkdg_status move_matrix(const uploader *p, const dk_pass *original, dk_pa
     return move_reals(p, &matrix->value, entries * (size_t)matrix->height);
 }
 
+static dkdg_status move_limiter(const uploader *p, const dk_pass *pass, size_t modes, const dk_limiter **placed)
+{
+    dk_limiter *limiter;
+    DK_GET(p->scope, limiter, dk_duplicate(p->scope, pass->limiter, 1, sizeof *limiter));
+    DK_TRY(move_reals(p, &limiter->control, limiter->points * modes));
+    DK_TRY(move_reals(p, &limiter->reach, modes));
+    MOVE(p, limiter->colour_start, limiter->colours + 1);
+    MOVE(p, limiter->cells, pass->count);
+    MOVE(p, limiter->links, (size_t)pass->limiter->link_start[pass->count]);
+    MOVE(p, limiter->link_start, pass->count + 1);
+    *placed = limiter;
+    MOVE(p, *placed, 1);
+    return DKDG_OK;
+}
+
+/* A limiter, or a list of children. Passes share these too. */
+static dkdg_status move_tables(const uploader *p, const dk_program *program, dk_pass *passes, size_t index)
+{
+    const dk_pass *original = &program->passes[index];
+    dk_pass *pass = &passes[index];
+    if (!pass->limiter && !pass->children)
+        return DKDG_OK;
+    for (size_t k = index; k-- > 0;)
+        if (program->passes[k].limiter == original->limiter && program->passes[k].children == original->children) {
+            pass->limiter = passes[k].limiter;
+            pass->children = passes[k].children;
+            return DKDG_OK;
+        }
+    MOVE(p, pass->children, pass->count << program->noise.shape.dim);
+    return pass->limiter ? move_limiter(p, original, (size_t)program->noise.shape.modes, &pass->limiter) : DKDG_OK;
+}
+
 static dkdg_status move_program(const uploader *p, dk_program *program)
 {
-    const size_t pass_count = program->pass_count;
+    const size_t pass_count = program->pass_count + program->opening.pass_count;
     dk_noise *noise = &program->noise;
     const size_t points = (size_t)noise->shape.points, n = (size_t)noise->shape.flux_modes;
     DK_TRY(move_reals(p, &noise->scale, noise->cells));
@@ -85,6 +144,7 @@ static dkdg_status move_program(const uploader *p, dk_program *program)
         dk_narrow(DK_MAX_ADDENDS, passes[k].weight, passes[k].single_weight);
         for (int which = 0; which < 2; which++)
             DK_TRY(move_matrix(p, program->passes, passes, k, which));
+        DK_TRY(move_tables(p, program, passes, k));
     }
     program->passes = passes;
     MOVE(p, program->passes, pass_count);
@@ -111,9 +171,9 @@ dkdg_status dk_upload_job(dk_scope *scope, const dk_job *job, dk_upload upload, 
     DK_TRY(move_program(&p, &placed->program));
     DK_TRY(move_probes(&p, &job->program, &placed->probes));
     dk_statistics *statistics = &placed->statistics;
-    MOVE(&p, statistics->centre, statistics->observables);
-    MOVE(&p, statistics->offset, statistics->observables);
-    MOVE(&p, statistics->origin, statistics->observables);
+    MOVE(&p, statistics->centre, job->program.observables);
+    MOVE(&p, statistics->offset, job->program.observables);
+    MOVE(&p, statistics->origin, job->program.observables);
     MOVE(&p, statistics->monomial, statistics->monomials);
     MOVE(&p, statistics->code, (size_t)job->statistics.code_start[statistics->functionals]);
     MOVE(&p, statistics->code_start, statistics->functionals + 1);
@@ -125,11 +185,13 @@ double dk_step_work(const dk_program *program)
 {
     const dk_shape shape = program->noise.shape;
     const double n = shape.flux_modes, normal = 12;
-    double work = (double)program->noise.cells *
-                  (shape.points * (shape.modes + n * (n + 1) / 2 + program->noise.mobility_length) + n * n * n / 6 +
-                   (double)dk_cell_fluxes(shape) * (normal + n / 2 + (double)program->controls));
+    const double cell_noise = shape.points * (shape.modes + n * (n + 1) / 2 + program->noise.mobility_length) +
+                              n * n * n / 6 +
+                              (double)dk_cell_fluxes(shape) * (normal + n / 2 + (double)program->controls);
+    double work = 0;
     for (size_t k = 0; k < program->pass_count; k++) {
         const dk_pass *pass = &program->passes[k];
+        work += pass->kind == DK_PASS_NOISE ? (double)pass->count * cell_noise : 0;
         work += (double)pass->count * pass->height * pass->addends;
         for (int which = 0; which < 2; which++) {
             const dk_strips *matrix = &pass->matrix[which];

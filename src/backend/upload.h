@@ -2,6 +2,7 @@
 #pragma once
 
 #include "backend/backend.h"
+#include "kernels/scratch.h"
 
 /* Gives the address at which kernels will find these bytes. NULL stands for the host, where they already are. */
 typedef dkdg_status (*dk_upload)(void *context, const void *data, size_t bytes, const void **placed);
@@ -11,21 +12,15 @@ dkdg_status dk_upload_job(dk_scope *scope, const dk_job *job, dk_upload upload, 
 
 void dk_narrow(size_t count, const double *from, float *to);
 
-/* The values of each of a background's arrays in one step. */
-static inline size_t dk_background_mean_width(const dk_job *job)
-{
-    return job->program.deviation ? job->program.mean_width : 0;
-}
+/* The opening, as a program and a background of its own. Its one step is DK_OPENING_STEP. */
+dk_program dk_opening_program(const dk_program *program);
+dk_background dk_opening_background(const dk_background *background);
 
-static inline size_t dk_background_weight_width(const dk_job *job)
-{
-    return job->program.controls * job->program.flux_rows;
-}
-
-static inline size_t dk_tally_rows(const dk_program *program)
-{
-    return DK_TALLY_VALUES + program->observables + program->controls;
-}
+/* A background's arrays: the means and the weights, and then the opening's. */
+enum { DK_BACKGROUND_ARRAYS = 4 };
+const void **dk_background_array(dk_background *background, int array);
+/* The values of one that kernels read, in a window of so many steps. */
+size_t dk_background_values(const dk_program *program, int array, size_t steps);
 
 static inline size_t dk_value_bytes(bool single)
 {

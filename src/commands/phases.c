@@ -17,7 +17,7 @@ static dkdg_status time_passes(dk_scope *scope, const dk_job *job, const dk_back
     dk_job part = *job;
     DK_NEW(work, passes, job->program.pass_count);
     part.program.passes = passes;
-    part.program.pass_count = 0;
+    part.program.pass_count = part.program.opening.pass_count = 0;
     for (size_t k = 0; k < job->program.pass_count; k++)
         if (roles >> job->program.passes[k].role & 1)
             passes[part.program.pass_count++] = job->program.passes[k];

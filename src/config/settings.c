@@ -1,6 +1,7 @@
 #include "config/sections.h"
 
 #include "base/machine.h"
+#include "config/levels.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -8,7 +9,8 @@
 #include <string.h>
 #include <strings.h>
 
-const char *const dk_estimator_names[] = {"monte-carlo", "control-variate", "exact", "particles", "linear-noise", NULL};
+const char *const dk_estimator_names[] = {"monte-carlo",  "control-variate", "exact", "particles",
+                                          "linear-noise", "multilevel",      NULL};
 const char *const dk_precision_names[] = {"double", "single", NULL};
 const char *const dk_plan_names[] = {"auto", "fused", "staged", "resident", NULL};
 
@@ -26,6 +28,7 @@ static dkdg_status read_model(const dk_section *top, dk_settings *s)
     DK_TRY(dk_read_number(&section, "diffusivity", 0.5, positive, &s->model.diffusivity));
     DK_TRY(dk_read_function(&section, "initial", "1", DK_OF_POSITION, &s->model.initial));
     DK_TRY(dk_read_flag(&section, "normalize", true, &s->model.normalize));
+    DK_TRY(dk_read_choice(&section, "start", WORDS("fixed", "independent", "poisson"), &s->model.start));
     DK_TRY(dk_read_function(&section, "potential", "0", DK_OF_POSITION, &s->model.potential));
     DK_TRY(dk_read_function(&section, "interaction", "0", DK_OF_POSITION, &s->model.interaction));
     DK_TRY(dk_read_number(&section, "interaction_tolerance", 1e-6, (dk_range){1e-12, 1e-2, false, false},
@@ -50,7 +53,8 @@ static dkdg_status read_space(const dk_section *top, dk_settings *s)
         DK_TRY(dk_read_number(&section, "penalty", NAN, positive, &s->space.penalty));
     else
         dk_put_string(section.resolved, "penalty", "auto");
-    return dk_read_choice(&section, "data", WORDS("project", "interpolate"), &s->space.data);
+    DK_TRY(dk_read_choice(&section, "data", WORDS("project", "interpolate"), &s->space.data));
+    return dk_read_flag(&section, "positivity", false, &s->space.positivity);
 }
 
 static dkdg_status read_time(const dk_section *top, dk_settings *s)
@@ -116,6 +120,10 @@ static dkdg_status read_ensemble(const dk_section *top, dk_settings *s)
         DK_TRY(dk_read_count(&section, "reference_paths", NAN, 1, MAX_PATHS, &s->ensemble.reference_paths));
     else
         dk_put(section.resolved, "reference_paths", DK_NULL);
+    if (dk_given(&section, "levels"))
+        DK_TRY(dk_read_count(&section, "levels", NAN, 2, DK_MAX_LEVELS, &s->ensemble.levels));
+    else
+        dk_put(section.resolved, "levels", DK_NULL);
     return read_seed(&section, &s->ensemble.seed);
 }
 
@@ -186,6 +194,20 @@ const char *dk_exact_obstacle(const dk_settings *settings)
                                         : NULL;
 }
 
+static dkdg_status check_positivity(dk_scope *scope, const dk_settings *s)
+{
+    if (s->space.positivity && !dk_runs_paths(s))
+        return dk_settings_fail(
+            scope, s, "space.positivity",
+            "the %s estimator runs no paths, so it has none to limit; use monte-carlo or control-variate",
+            dk_estimator_names[s->ensemble.estimator]);
+    if (s->space.positivity && s->space.method == DK_CG && s->ensemble.estimator != DK_PARTICLES)
+        return dk_settings_fail(
+            scope, s, "space.positivity",
+            "the limiter works cell by cell, which would tear a continuous density; use method: dg");
+    return DKDG_OK;
+}
+
 static dkdg_status check_combinations(dk_scope *scope, const dk_settings *s)
 {
     const bool exact = s->ensemble.estimator == DK_EXACT, particles = s->ensemble.estimator == DK_PARTICLES;
@@ -205,6 +227,7 @@ static dkdg_status check_combinations(dk_scope *scope, const dk_settings *s)
                                 "particles cannot be simulated with a model.mobility other than rho");
     if (s->ensemble.tolerance > 0 && !s->moment_count && !s->functional_count)
         return dk_settings_fail(scope, s, "ensemble.tolerance", "there is no moment to meet it; add an observable");
+    DK_TRY(check_positivity(scope, s));
     return s->domain.dim ? dk_settings_check_dimension(scope, s, s->domain.dim) : DKDG_OK;
 }
 
@@ -225,6 +248,7 @@ dkdg_status dk_settings_read(dk_scope *scope, const dk_document *document, dk_se
     DK_TRY(read_compute(&top, settings));
     DK_TRY(read_output(&top, settings));
     DK_TRY(check_combinations(scope, settings));
+    DK_TRY(dk_settle_levels(scope, settings));
     return dk_scope_status(scope);
 }
 

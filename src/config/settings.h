@@ -12,14 +12,16 @@ enum {
     DK_MAX_DEGREE_3D = 5,
     DK_MAX_OBSERVABLES = 250,
     DK_MAX_MOMENTS = 1000,
-    DK_MAX_FUNCTIONALS = 100
+    DK_MAX_FUNCTIONALS = 100,
+    DK_MAX_LEVELS = 16
 };
 
+enum dk_start_law { DK_FIXED_START, DK_INDEPENDENT_START, DK_POISSON_START };
 enum dk_method { DK_DG, DK_CG, DK_PENALTY_FREE };
 enum dk_data { DK_PROJECT, DK_INTERPOLATE };
 enum dk_scheme { DK_EULER, DK_MIDPOINT };
 enum dk_reference { DK_REFERENCE_AUTO, DK_REFERENCE_NONE, DK_REFERENCE_PARTICLES, DK_REFERENCE_CONVERGED };
-enum dk_estimator { DK_MONTE_CARLO, DK_CONTROL_VARIATE, DK_EXACT, DK_PARTICLES, DK_LINEAR_NOISE };
+enum dk_estimator { DK_MONTE_CARLO, DK_CONTROL_VARIATE, DK_EXACT, DK_PARTICLES, DK_LINEAR_NOISE, DK_MULTILEVEL };
 enum dk_backend_choice { DK_BACKEND_AUTO, DK_BACKEND_CPU, DK_BACKEND_CUDA };
 enum dk_precision { DK_DOUBLE_PRECISION, DK_SINGLE_PRECISION };
 
@@ -60,12 +62,14 @@ typedef struct {
     struct {
         double particles, diffusivity, interaction_tolerance;
         bool normalize;
+        int start; /* dk_start_law */
         dk_expr initial, potential, interaction, mobility;
     } model;
     struct {
         int method, data; /* dk_method, dk_data */
         size_t degree;
         double penalty; /* 0: auto */
+        bool positivity;
     } space;
     struct {
         double end, dt;
@@ -80,6 +84,7 @@ typedef struct {
     struct {
         int estimator; /* dk_estimator */
         size_t paths, reference_paths;
+        size_t levels;    /* 0 unless the estimator is multilevel */
         double tolerance; /* 0: none */
         uint64_t seed;
     } ensemble;
@@ -127,10 +132,17 @@ static inline bool dk_runs_paths(const dk_settings *s)
     return s->ensemble.estimator != DK_EXACT && s->ensemble.estimator != DK_LINEAR_NOISE;
 }
 
-/* The mass does not, and nor does anything at a fixed start. */
+static inline bool dk_uses_controls(const dk_settings *s)
+{
+    return s->ensemble.estimator == DK_CONTROL_VARIATE || s->ensemble.estimator == DK_MULTILEVEL;
+}
+
+/* Nothing does at a fixed start, and the mass only after a Poisson one. */
 static inline bool dk_fluctuates(const dk_settings *s, size_t observable)
 {
-    return s->observables[observable].step && s->observables[observable].function.variables;
+    return s->model.start == DK_POISSON_START ||
+           ((s->observables[observable].step || s->model.start != DK_FIXED_START) &&
+            s->observables[observable].function.variables);
 }
 
 /* The sum of its terms' sizes, with scale sizes[m] for observable m. */

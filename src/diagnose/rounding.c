@@ -140,23 +140,32 @@ static dkdg_status run_first_paths(dk_scope *scope, const dk_sampler *sampler, d
     return DKDG_OK;
 }
 
+dk_rounding_bound dk_bound_rounding(const dk_scheme_sampler *scheme)
+{
+    const dk_stepper *stepper = &scheme->stepper;
+    const double of_means = bound_of(stepper, stepper->steps, DBL_EPSILON);
+    return (dk_rounding_bound){of_means, scheme->job.single ? bound_of(stepper, stepper->steps, FLT_EPSILON / 2)
+                                         : scheme->job.program.deviation ? of_means
+                                                                         : of_means + dk_whole_state_rounding(stepper)};
+}
+
+bool dk_rounding_may_show(const dk_problem *problem, dk_rounding_bound bound, const dk_estimate *estimates)
+{
+    for (size_t i = 0; i < estimate_count(problem->settings); i++) {
+        const double share = i < problem->settings->observable_count ? bound.of_means : bound.of_moments;
+        if (share > UNSTATED && share * ample_size_of(problem, estimates, i) > 0.1 * estimates[i].error)
+            return true;
+    }
+    return false;
+}
+
 dkdg_status dk_sampled_rounding(dk_scope *scope, const dk_scheme_sampler *scheme, const dk_estimate *estimates,
                                 dk_rounding *rounding)
 {
     const dk_stepper *stepper = &scheme->stepper;
     const dk_problem *problem = stepper->problem;
-    const double of_means = bound_of(stepper, stepper->steps, DBL_EPSILON);
-    const double of_moments = scheme->job.single              ? bound_of(stepper, stepper->steps, FLT_EPSILON / 2)
-                              : scheme->job.program.deviation ? of_means
-                                                              : of_means + dk_whole_state_rounding(stepper);
-    bool matters = false;
-    for (size_t i = 0; i < estimate_count(problem->settings); i++) {
-        const double bound = i < problem->settings->observable_count ? of_means : of_moments;
-        matters =
-            matters || (bound > UNSTATED && bound * ample_size_of(problem, estimates, i) > 0.1 * estimates[i].error);
-    }
     *rounding = (dk_rounding){.problem = problem, .single = scheme->job.single, .stream = scheme->job.program.stream};
-    if (!matters)
+    if (!dk_rounding_may_show(problem, dk_bound_rounding(scheme), estimates))
         return DKDG_OK;
     dk_progress_phase(scope, PHASE);
     rounding->cause = dk_stiffness_cause(scope, problem, &stepper->operators);

@@ -18,6 +18,14 @@ typedef struct {
 /* Whether the bound leaves too much for exact values after so many steps. */
 bool dk_exact_needs_twin(const dk_stepper *stepper, size_t steps);
 
+/* Relative to a result's size. */
+typedef struct {
+    double of_means, of_moments;
+} dk_rounding_bound;
+
+dk_rounding_bound dk_bound_rounding(const dk_scheme_sampler *scheme);
+bool dk_rounding_may_show(const dk_problem *problem, dk_rounding_bound bound, const dk_estimate *estimates);
+
 /* There are two halves, so that the run's own stepper can be closed before its twin is opened. */
 dk_rounding dk_exact_rounding(dk_scope *scope, const dk_stepper *stepper);
 dkdg_status dk_sampled_rounding(dk_scope *scope, const dk_scheme_sampler *scheme, const dk_estimate *estimates,

@@ -46,9 +46,9 @@ static void see_step(void *context, const double *densities, const double *sensi
             for (size_t k = 0; k < program->observables; k++) {
                 double square = 0;
                 for (size_t c = 0; c < dim; c++) {
-                    const double g = dk_dot(m, l->stepper->flux_basis + q * m,
+                    const double g = dk_dot(m, l->stepper->rule.basis + q * m,
                                             sensitivities + k * program->flux_rows + (cell * dim + c) * m);
-                    square += l->stepper->weights[q] * g * g;
+                    square += l->stepper->rule.weights[q] * g * g;
                 }
                 l->variances[k].whole += square * mobility;
                 l->variances[k].few += square * few;
@@ -104,7 +104,13 @@ bool dk_warn_of_scarcity(dk_scope *scope, const dk_problem *problem, const dk_sc
                             ? ""
                             : dk_format(scope, "; %s ignores that, so its values are doubtful as the scheme's own",
                                         dk_estimator_names[settings->ensemble.estimator]);
-    if (few)
+    if (few && settings->space.positivity)
+        dk_tell(
+            scope, DKDG_WARNING,
+            "%scells that %s feels hold few particles. The limiter acts there, which biases its mean and its moments. "
+            "Use more particles or fewer cells",
+            prefix, settings->observables[scarcity->few_observable].name);
+    else if (few)
         dk_tell(scope, DKDG_WARNING,
                 "%scells that %s feels hold few particles. Paths go negative there, which raises its variance %s%s. "
                 "Use more particles or fewer cells",

@@ -73,7 +73,7 @@ static double moment_of_record(const dk_layout *layout, const double *record, si
 
 dk_estimate dk_estimate_moment(const dk_layout *layout, const double *record, double paths, size_t moment)
 {
-    const bool sample_centred = layout->options.sample_centred;
+    const bool sample_centred = dk_centres_on_sample(layout, record);
     const double value = moment_of_record(layout, record, moment, sample_centred);
     return (dk_estimate){
         paths > 1 || !sample_centred ? value : NAN,

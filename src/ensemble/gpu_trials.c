@@ -45,7 +45,8 @@ static comparison compare(const dk_job *job, const void *gpu, const void *cpu)
 }
 
 /* What rounding can explain. A solve magnifies it by the stiffness. The root of a singular block, or of a mobility that
- * is zero but for rounding, turns it into its own root. */
+ * is zero but for rounding, turns it into its own root. The limiter rounds whole states, even where paths are
+ * deviations. */
 static double allowance(const dk_scheme_sampler *scheme, comparison c)
 {
     const dk_operators *operators = &scheme->stepper.operators;
@@ -53,8 +54,9 @@ static double allowance(const dk_scheme_sampler *scheme, comparison c)
     const double rounding = scheme->job.single ? FLT_EPSILON : DBL_EPSILON, root = 8 * sqrt(rounding);
     const double full_noise = dk_max_abs(dk_strips_size(&operators->divergence), operators->divergence.value) *
                               sqrt(problem->mass / problem->mesh.volume / (1 + operators->stiffness));
+    const double limited = operators->positivity.limiter ? dk_max_abs(problem->space.dofs, problem->initial) : 0;
     return root * (c.spread + (dk_has_mobility(problem->settings) ? full_noise : 0)) +
-           (1 + operators->stiffness) * rounding * (scheme->job.single ? 4 : 64) * c.size;
+           (1 + operators->stiffness) * rounding * (scheme->job.single ? 4 : 64) * (c.size + 16 * limited);
 }
 
 static dkdg_status open_cpu(dk_scope *scope, const dk_scheme_sampler *scheme, dk_engine *engine)
@@ -120,7 +122,7 @@ dkdg_status dk_time_steps(dk_scope *scope, const dk_scheme_sampler *scheme, doub
 {
     const double enough = 0.02;
     const dk_engine *engine = &scheme->engine;
-    const size_t most = scheme->history ? scheme->background.count : scheme->job.steps;
+    const size_t most = scheme->job.background_steps ? scheme->background.count : scheme->job.steps;
     const double paths = (double)DK_MIN((uint64_t)engine->capacity, scheme->job.paths);
     *seconds = INFINITY;
     for (size_t steps = 1, tries = 0; tries < 2;) {

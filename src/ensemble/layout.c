@@ -16,7 +16,7 @@ static dkdg_status list_support(dk_scope *scope, const dk_layout *layout, const 
     DK_EACH_TERM (term, moment) {
         const size_t whole = dk_index_of(&layout->indices, term->monomial);
         DK_EACH_SPLIT (split, &layout->indices, whole)
-            if (split->part && (layout->options.sample_centred || split->part == whole)) {
+            if (split->part && (layout->options.sample_centred || layout->options.limited || split->part == whole)) {
                 DK_RESERVE(scope, support->index, support->count + 1);
                 support->index[support->count++] = split->part;
             }
@@ -49,7 +49,10 @@ static dkdg_status list_monomials(dk_scope *scope, dk_layout *layout)
         if (needed[index] || index <= settings->observable_count)
             DK_TRY(add_monomial(scope, layout, &monomials, index, false));
     layout->statistics.controlled = layout->options.controlled ? layout->statistics.monomials : 0;
-    for (size_t k = 0; layout->options.controlled && k < settings->moment_count; k++)
+    for (size_t index = 1; layout->options.levels && index < layout->indices.count; index++)
+        if (needed[index] || index <= settings->observable_count)
+            DK_TRY(add_monomial(scope, layout, &monomials, index, true));
+    for (size_t k = 0; layout->options.controlled && !layout->options.levels && k < settings->moment_count; k++)
         DK_EACH_TERM (term, &settings->moments[k])
             if (term->monomial)
                 DK_TRY(add_monomial(scope, layout, &monomials, dk_index_of(&layout->indices, term->monomial), true));
@@ -73,7 +76,8 @@ static dkdg_status list_functionals(dk_scope *scope, dk_layout *layout)
     }
     s->code = code;
     s->code_start = start;
-    s->features = s->monomials + s->functionals * (layout->options.controlled ? 2 : 1);
+    s->features =
+        s->monomials + s->functionals * (layout->options.controlled ? 2 : 1) + (layout->options.limited ? 2 : 0);
     return DKDG_OK;
 }
 
@@ -100,7 +104,7 @@ static dkdg_status list_pairs(dk_scope *scope, dk_layout *layout)
         layout->pair_keys[s->pairs] = pair_key(s->pairs, s->pairs);
     for (size_t k = 0; k < layout->settings->moment_count; k++) {
         DK_TRY(add_pairs(scope, layout, &layout->support[k], false));
-        if (layout->options.controlled && layout->settings->moments[k].term_count > 1)
+        if (layout->options.levels || (layout->options.controlled && layout->settings->moments[k].term_count > 1))
             DK_TRY(add_pairs(scope, layout, &layout->support[k], true));
     }
     s->pairs = dk_sort_unique(s->pairs, layout->pair_keys);
@@ -116,10 +120,11 @@ static dkdg_status list_pairs(dk_scope *scope, dk_layout *layout)
 
 dkdg_status dk_layout_build(dk_scope *scope, const dk_settings *settings, dk_layout_options options, dk_layout *layout)
 {
-    *layout = (dk_layout){
-        .settings = settings,
-        .options = options,
-        .statistics = {.observables = settings->observable_count, .root_particles = sqrt(settings->model.particles)}};
+    *layout = (dk_layout){.settings = settings,
+                          .options = options,
+                          .statistics = {.observables = settings->observable_count,
+                                         .sides = 1,
+                                         .root_particles = sqrt(settings->model.particles)}};
     DK_TRY(dk_indices_build(scope, settings, &layout->indices));
     DK_NEW(scope, layout->gaussian, layout->indices.count);
     DK_NEW(scope, layout->scratch, 2 * layout->indices.count);
@@ -140,6 +145,16 @@ dkdg_status dk_layout_set_covariance(dk_scope *scope, dk_layout *layout, const d
         DK_TRY(dk_gaussian_functional(scope, layout->settings, k, layout->statistics.origin, covariance,
                                       &layout->gaussian_functionals[k]));
     return DKDG_OK;
+}
+
+double dk_limited_paths(const dk_layout *layout, const double *record)
+{
+    return layout->options.limited ? record[DK_RECORD_MEANS + layout->statistics.features - 1] : 0;
+}
+
+double dk_limited_cells(const dk_layout *layout, const double *record)
+{
+    return layout->options.limited ? record[DK_RECORD_MEANS + layout->statistics.features - 2] : 0;
 }
 
 double dk_feature_covariance(const dk_layout *layout, const double *record, double paths, size_t a, size_t b)

@@ -126,7 +126,7 @@ dkdg_status dk_particle_sampler(dk_scope *scope, const dk_problem *problem, uint
 {
     const size_t bytes_before = dk_scope_bytes(scope);
     particle_engine *e;
-    DK_TRY(dk_sampler_begin(scope, problem, false, true, fields_wanted, sampler));
+    DK_TRY(dk_sampler_begin(scope, problem, true, fields_wanted, sampler));
     DK_NEW(scope, e, 1);
     e->sampler = sampler;
     e->field_size = sampler->field_times * problem->space.dofs;

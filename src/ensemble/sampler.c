@@ -9,16 +9,22 @@ dkdg_status dk_meter_report(const dk_meter *meter, double batch_fraction)
                        done > 0 ? (dk_now() - meter->started) * left / done : -1);
 }
 
-dkdg_status dk_sampler_begin(dk_scope *scope, const dk_problem *problem, bool controlled, bool sample_centred,
-                             bool fields_wanted, dk_sampler *sampler)
+dkdg_status dk_sampler_begin(dk_scope *scope, const dk_problem *problem, bool particles, bool fields_wanted,
+                             dk_sampler *sampler)
 {
     const dk_settings *settings = problem->settings;
     *sampler = (dk_sampler){
         .problem = problem, .batch_seconds = 2, .field_times = fields_wanted ? settings->output.field_count : 0};
     sampler->snapshot_paths = sampler->field_times ? settings->output.field_paths : 0;
-    DK_NEW(scope, sampler->value_offset, settings->observable_count);
-    DK_TRY(dk_layout_build(scope, settings, (dk_layout_options){controlled, sample_centred, fields_wanted},
-                           &sampler->layout));
+    DK_NEW(scope, sampler->value_offset, 2 * settings->observable_count);
+    const bool levels = !particles && settings->ensemble.levels;
+    const dk_layout_options options = {
+        .controlled = !particles && dk_uses_controls(settings),
+        .sample_centred = particles || (levels ? dk_has_interaction(settings) : problem->interaction.rank > 0),
+        .functionals = fields_wanted,
+        .limited = !particles && settings->space.positivity,
+        .levels = levels};
+    DK_TRY(dk_layout_build(scope, settings, options, &sampler->layout));
     sampler->layout.statistics.offset = sampler->value_offset;
     sampler->layout.statistics.mass = problem->mass;
     sampler->layout.statistics.field_values =

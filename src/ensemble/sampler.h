@@ -20,7 +20,7 @@ typedef struct {
     size_t capacity, least; /* paths in a batch: at most, and the fewest that keep the hardware busy */
     double batch_seconds;   /* that a batch should take, since a stop loses it */
     size_t field_times, snapshot_paths;
-    double *value_offset;       /* [observable], to be added to the values that are read */
+    double *value_offset;       /* [side][observable], to be added to the values that are read */
     const double *field_offset; /* the same for states, where they are deviations; or NULL */
     bool single;
     const char *instability; /* the likely cause, should paths blow up */
@@ -35,9 +35,10 @@ typedef struct {
     dkdg_status (*read)(void *state, const dk_reading *reading, double *out);
 } dk_sampler;
 
-/* Sets up the layout, and what the config asks of fields and functionals if they are `wanted`. */
-dkdg_status dk_sampler_begin(dk_scope *scope, const dk_problem *problem, bool controlled, bool sample_centred,
-                             bool fields_wanted, dk_sampler *sampler);
+/* Sets up the layout, for particles or else for the scheme; and what the config asks of fields and functionals, if they
+ * are wanted. */
+dkdg_status dk_sampler_begin(dk_scope *scope, const dk_problem *problem, bool particles, bool fields_wanted,
+                             dk_sampler *sampler);
 
 /* `stream` tells this ensemble's random numbers from those of the study's others. `substeps` is as in
  * dk_particle_system. */

@@ -2,72 +2,154 @@
 
 #include "backend/cpu/cpu.h"
 #include "base/machine.h"
+#include "kernels/scratch.h"
 
 #include <float.h>
+#include <string.h>
 
-static dkdg_status make_probes(dk_scope *scope, const dk_scheme_sampler *scheme, dk_probes *probes)
+typedef struct {
+    const dk_stepper *stepper;
+    const dk_noise_free *path;
+} side;
+
+/* One array after the other. Paths that run alone have no second. */
+static const double *joined(dk_scope *scope, const double *first, size_t count, const double *second, size_t whole)
+{
+    if (count == whole)
+        return first;
+    double *both = dk_allocate(scope, whole, sizeof *both);
+    if (both) {
+        memcpy(both, first, count * sizeof *both);
+        memcpy(both + count, second, (whole - count) * sizeof *both);
+    }
+    return both;
+}
+
+/* Each side's observables are zero on the other's state. */
+static dkdg_status join_observables(dk_scope *scope, const dk_program *program, const side sides[2], dk_probes *probes)
+{
+    const size_t count = program->observables / 2;
+    double *weights;
+    DK_NEW(scope, weights, program->observables * program->dofs);
+    for (size_t k = 0; k < program->observables; k++) {
+        const dk_problem *problem = sides[k >= count].stepper->problem;
+        const size_t dofs = problem->space.dofs;
+        memcpy(weights + k * program->dofs + (k < count ? 0 : program->dofs - dofs),
+               problem->observables + (k < count ? k : k - count) * dofs, dofs * sizeof *weights);
+    }
+    probes->observables = weights;
+    return DKDG_OK;
+}
+
+static dkdg_status make_probes(dk_scope *scope, const dk_program *program, const side sides[2], dk_probes *probes)
 {
     /* The negative part has a kink, so its rule is well above the density's degree. */
     static const int extra_degree[] = {13, 5, 3};
-    const dk_problem *problem = scheme->stepper.problem;
+    const dk_problem *problem = sides->stepper->problem;
     const dk_space *space = &problem->space;
     dk_rule rule;
     double *basis;
     DK_TRY(dk_simplex_rule(scope, space->dim, 2 * space->degree + extra_degree[space->dim - 1], &rule));
     DK_TRY(dk_basis_table(scope, space->dim, space->degree, rule.count, rule.points, &basis));
-    *probes = (dk_probes){.initial = scheme->stepper.initial,
-                          .observables = problem->observables,
-                          .root_volume = space->root_volume,
-                          .points = (int)rule.count,
-                          .basis = basis,
-                          .weight = rule.weights,
-                          .last_mean = scheme->job.program.deviation ? scheme->noise_free.last : NULL,
-                          .nodal = space->nodal};
+    *probes = (dk_probes){
+        .initial = joined(scope, sides[0].stepper->initial, space->dofs, sides[1].stepper->initial, program->dofs),
+        .observables = problem->observables,
+        .root_volume = joined(scope, space->root_volume, problem->mesh.cells,
+                              sides[1].stepper->problem->space.root_volume, program->noise.cells),
+        .points = (int)rule.count,
+        .basis = basis,
+        .weight = rule.weights,
+        .last_mean = program->deviation
+                         ? joined(scope, sides[0].path->last, space->dofs, sides[1].path->last, program->dofs)
+                         : NULL,
+        .nodal = space->nodal};
+    if (program->dofs > space->dofs)
+        DK_TRY(join_observables(scope, program, sides, probes));
+    return dk_scope_status(scope);
+}
+
+static dkdg_status fill_program(dk_scope *scope, dk_scheme_sampler *scheme, uint32_t stream, bool deviation)
+{
+    const dk_stepper *stepper = &scheme->stepper;
+    dk_program *program = &scheme->job.program;
+    uint32_t *last_step;
+    *program = scheme->coarse ? scheme->coarse->coupling.program : stepper->working;
+    program->stream = stream;
+    program->deviation = deviation;
+    if (deviation && !scheme->job.single)
+        program->noise.mobility_length = stepper->problem->settings->model.mobility.length;
+    if (!scheme->coarse && scheme->sampler.layout.statistics.controlled) {
+        program->controls = program->observables;
+        program->weight_width = program->controls * program->flux_rows;
+        program->opening.weight_width = dk_starts_at_random(stepper) ? program->controls * program->dofs : 0;
+    }
+    DK_NEW(scope, last_step, program->controls);
+    for (size_t k = 0; k < program->controls; k++)
+        last_step[k] = (uint32_t)scheme->clock->observables[k % scheme->clock->observable_count].step;
+    program->last_step = last_step;
+    return DKDG_OK;
+}
+
+static dkdg_status fill_statistics(dk_scope *scope, dk_scheme_sampler *scheme, const side sides[2])
+{
+    const dk_program *program = &scheme->job.program;
+    dk_sampler *sampler = &scheme->sampler;
+    dk_statistics *s = &sampler->layout.statistics;
+    double *centre, *origin;
+    DK_NEW(scope, origin, program->observables);
+    DK_NEW(scope, centre, program->observables);
+    s->sides = scheme->coarse ? 2 : 1;
+    s->mass = 0;
+    for (size_t k = 0; k < s->sides; k++) {
+        const dk_problem *problem = sides[k].stepper->problem;
+        for (size_t m = 0, at = k * s->observables; m < s->observables; m++, at++) {
+            const double offset = problem->offsets[m] * problem->mass, value = sides[k].path->values[m];
+            sampler->value_offset[at] = offset + (program->deviation ? value : 0);
+            centre[at] = program->deviation ? 0 : value;
+            origin[at] = offset + value;
+        }
+        s->mass += problem->mass;
+    }
+    s->origin = origin;
+    s->centre = centre;
+    s->mass_centre = program->deviation ? 0 : s->mass;
+    s->limiter_row = program->limited ? dk_tally_rows(program) - 1 : 0;
+    sampler->layout.origin = scheme->noise_free.values;
     return DKDG_OK;
 }
 
 static dkdg_status fill_job(dk_scope *scope, dk_scheme_sampler *scheme, uint32_t stream, bool deviation)
 {
     const dk_stepper *stepper = &scheme->stepper;
-    const dk_problem *problem = stepper->problem;
+    const side first = {stepper, &scheme->noise_free};
+    const side sides[2] = {first,
+                           scheme->coarse ? (side){&scheme->coarse->stepper, &scheme->coarse->noise_free} : first};
     dk_sampler *sampler = &scheme->sampler;
-    dk_statistics *statistics = &sampler->layout.statistics;
     dk_job *job = &scheme->job;
-    uint32_t *last_step;
-    double *zeros, *origin;
-    DK_NEW(scope, origin, statistics->observables);
-    DK_NEW(scope, last_step, statistics->observables);
-    DK_NEW(scope, zeros, statistics->observables);
-    for (size_t m = 0; m < statistics->observables; m++) {
-        last_step[m] = (uint32_t)dk_observed_step(stepper, m);
-        sampler->value_offset[m] = problem->offsets[m] * problem->mass + (deviation ? scheme->noise_free.values[m] : 0);
-        origin[m] = problem->offsets[m] * problem->mass + scheme->noise_free.values[m];
-    }
-    sampler->layout.origin = scheme->noise_free.values;
+    DK_TRY(fill_program(scope, scheme, stream, deviation));
+    DK_TRY(fill_statistics(scope, scheme, sides));
     sampler->single = job->single;
-    sampler->instability = dk_instability_cause(scope, stepper);
-    sampler->field_offset = scheme->noise_free.fields;
-    statistics->origin = origin;
-    statistics->centre = deviation ? zeros : scheme->noise_free.values;
-    statistics->mass_centre = deviation ? 0 : statistics->mass;
+    sampler->instability = dk_instability_cause(scope, sides[1].stepper);
+    /* The limiter keeps a deviation positive beside the noise-free state as the kernels round that. */
+    double *fields = scheme->noise_free.fields;
+    for (size_t i = 0; fields && job->single && job->program.limited && i < sampler->field_times * job->program.dofs;
+         i++)
+        fields[i] = (float)fields[i];
+    sampler->field_offset = fields;
 
-    job->program = stepper->working;
-    job->program.stream = stream;
-    job->program.deviation = deviation;
-    if (deviation && !job->single)
-        job->program.noise.mobility_length = problem->settings->model.mobility.length;
-    job->program.controls = statistics->controlled ? statistics->observables : 0;
-    job->program.last_step = last_step;
-    job->statistics = *statistics;
-    const dk_solver *solvers[] = {&stepper->operators.implicit, &stepper->operators.mass};
-    for (size_t k = 0; k < DK_COUNT(solvers); k++)
-        job->dense[k] = (dk_dense_system){solvers[k]->propagator.value, solvers[k]->matrix};
+    job->statistics = sampler->layout.statistics;
+    for (size_t k = 0; k < DK_COUNT(job->dense); k++) {
+        const dk_operators *operators = &sides[k / 2].stepper->operators;
+        const dk_solver *solver = k % 2 ? &operators->mass : &operators->implicit;
+        job->dense[k] = (dk_dense_system){solver->propagator.value, solver->matrix};
+    }
     job->field_times = sampler->field_times;
     job->snapshot_paths = sampler->snapshot_paths;
-
-    job->threads = problem->threads;
-    job->background_steps = deviation || job->program.controls ? dk_history_window(stepper, job->program.controls) : 0;
-    return make_probes(scope, scheme, &job->probes);
+    job->threads = stepper->problem->threads;
+    job->background_steps = scheme->coarse                       ? dk_coupled_window(&scheme->coarse->coupling)
+                            : deviation || job->program.controls ? dk_history_window(stepper, job->program.controls)
+                                                                 : 0;
+    return make_probes(scope, &job->program, sides, &job->probes);
 }
 
 double dk_whole_state_rounding(const dk_stepper *stepper)
@@ -82,8 +164,7 @@ static bool needs_deviations(const dk_stepper *stepper)
 {
     const dk_settings *settings = stepper->problem->settings;
     const double skewness = 1 / sqrt(settings->model.particles * stepper->problem->mass);
-    return dk_whole_state_rounding(stepper) >
-           fmin(1e-6, settings->ensemble.estimator == DK_CONTROL_VARIATE ? 1e-3 * skewness : 1);
+    return dk_whole_state_rounding(stepper) > fmin(1e-6, dk_uses_controls(settings) ? 1e-3 * skewness : 1);
 }
 
 /* Whether the units put densities, deviations or observables too near the ends of a float's range. */
@@ -99,15 +180,21 @@ static bool outgrows_floats(const dk_problem *problem)
     return outside;
 }
 
+static dk_step_options options_of(const dk_scheme_sampler *scheme, const dk_problem *problem)
+{
+    return (dk_step_options){.steps = problem->settings->time.steps,
+                             .single = scheme->job.single,
+                             .gpu = scheme->backend != &dk_cpu_backend,
+                             .staged = scheme->job.plan == DK_PLAN_STAGED};
+}
+
 /* Single precision gives way to double where it cannot work. */
 static dkdg_status build_stepper(dk_scope *scope, const dk_problem *problem, bool twin, dk_scheme_sampler *scheme)
 {
     dk_job *job = &scheme->job;
-    dk_step_options options = {.steps = problem->settings->time.steps,
-                               .single = job->single && !outgrows_floats(problem),
-                               .gpu = scheme->backend != &dk_cpu_backend,
-                               .staged = job->plan == DK_PLAN_STAGED,
-                               .jitter = twin};
+    dk_step_options options = options_of(scheme, problem);
+    options.single = job->single && !outgrows_floats(problem);
+    options.jitter = twin;
     const char *obstacle = "the units put the density or an observable out of its range";
     DK_SCOPE(attempt, scope);
     DK_TRY(dk_stepper_build(attempt, problem, &options, &scheme->stepper));
@@ -123,24 +210,37 @@ static dkdg_status build_stepper(dk_scope *scope, const dk_problem *problem, boo
     return DKDG_OK;
 }
 
+static dkdg_status prepare_coarse_side(dk_scope *scope, const dk_problem *problem, dk_scheme_sampler *scheme)
+{
+    const dk_step_options options = options_of(scheme, problem);
+    DK_NEW(scope, scheme->coarse, 1);
+    dk_coarse_side *coarse = scheme->coarse;
+    DK_TRY(dk_stepper_build(scope, problem, &options, &coarse->stepper));
+    DK_TRY(dk_noise_free_path(scope, &coarse->stepper, false, &coarse->noise_free));
+    return dk_coupling_build(scope, &scheme->stepper, &coarse->stepper, &coarse->coupling);
+}
+
 dkdg_status dk_scheme_prepare(dk_scope *scope, const dk_problem *problem, const dk_scheme_request *request,
                               const dk_backend *backend, dk_plan plan, dk_scheme_sampler *scheme)
 {
     const dk_settings *settings = problem->settings;
+    const dk_settings *clock = request->coarse ? request->coarse->settings : settings;
     const bool single = settings->compute.precision == DK_SINGLE_PRECISION;
     *scheme = (dk_scheme_sampler){.job = {.single = single && !request->twin,
                                           .paths = DK_MAX(request->paths, 1),
-                                          .steps = DK_MAX(request->real_steps, settings->time.steps),
+                                          .steps = DK_MAX(request->real_steps, clock->time.steps),
                                           .plan = plan},
+                                  .clock = clock,
                                   .backend = backend};
     dk_progress_phase(scope, "assembling and factoring");
     DK_TRY(build_stepper(scope, problem, request->twin, scheme));
-    DK_TRY(dk_sampler_begin(scope, problem, settings->ensemble.estimator == DK_CONTROL_VARIATE,
-                            problem->interaction.rank > 0, !request->twin, &scheme->sampler));
+    DK_TRY(dk_sampler_begin(scope, problem, false, !request->twin, &scheme->sampler));
     const bool deviation = single || request->twin || (!request->whole_states && needs_deviations(&scheme->stepper));
     const double started = dk_now();
     dk_progress_phase(scope, "following the noise-free path");
     DK_TRY(dk_noise_free_path(scope, &scheme->stepper, deviation && !request->twin, &scheme->noise_free));
+    if (request->coarse)
+        DK_TRY(prepare_coarse_side(scope, request->coarse, scheme));
     scheme->noise_free_seconds = dk_now() - started;
     return fill_job(scope, scheme, request->stream, deviation);
 }
@@ -149,20 +249,26 @@ dkdg_status dk_scheme_follow_background(dk_scheme_sampler *scheme, size_t step)
 {
     if (step >= scheme->background.first && step < scheme->background.first + scheme->background.count)
         return DKDG_OK;
-    DK_TRY(dk_history_background(scheme->history, step, &scheme->background));
+    DK_TRY(scheme->coarse ? dk_coupled_background(scheme->coarse->history, step, &scheme->background)
+                          : dk_history_background(scheme->history, step, &scheme->background));
     return scheme->backend->load_background(scheme->engine.state, &scheme->background);
 }
 
 /* Its windows are as long as the engine has room for. */
 static dkdg_status open_history(dk_scope *scope, dk_scheme_sampler *scheme)
 {
-    const size_t controls = scheme->job.program.controls;
+    dk_layout *layout = &scheme->sampler.layout;
+    const size_t controls = scheme->job.program.controls / layout->statistics.sides,
+                 window = scheme->engine.background_steps;
     double *covariance;
     DK_NEW(scope, covariance, controls * controls);
-    scheme->job.background_steps = scheme->engine.background_steps;
-    DK_TRY(dk_history_create(scope, &scheme->stepper, controls, scheme->job.background_steps, covariance, NULL,
-                             &scheme->history));
-    return controls ? dk_layout_set_covariance(scope, &scheme->sampler.layout, covariance) : DKDG_OK;
+    scheme->job.background_steps = window;
+    DK_TRY(
+        scheme->coarse
+            ? dk_coupled_history_create(scope, &scheme->coarse->coupling, window, covariance, &scheme->coarse->history)
+            : dk_history_create(scope, &scheme->stepper, controls, window, covariance, NULL, &scheme->history));
+    scheme->covariance = covariance;
+    return controls && !layout->options.levels ? dk_layout_set_covariance(scope, layout, covariance) : DKDG_OK;
 }
 
 dkdg_status dk_scheme_open_engine(dk_scope *scope, dk_scope *engine_scope, dk_scheme_sampler *scheme)
@@ -171,7 +277,7 @@ dkdg_status dk_scheme_open_engine(dk_scope *scope, dk_scope *engine_scope, dk_sc
     if (!scheme->job.background_steps)
         return DKDG_OK;
     const double started = dk_now();
-    if (!scheme->history || scheme->engine.background_steps < scheme->job.background_steps)
+    if (!scheme->covariance || scheme->engine.background_steps < scheme->job.background_steps)
         DK_TRY(open_history(scope, scheme));
     scheme->background = (dk_background){.count = 0};
     DK_TRY(dk_scheme_follow_background(scheme, 0));

@@ -3,25 +3,37 @@
 
 #include "backend/module.h"
 #include "ensemble/sampler.h"
-#include "sweeps/history.h"
+#include "sweeps/coupled_history.h"
 #include "sweeps/noise_free.h"
+
+/* The second side of a multilevel pair. */
+typedef struct {
+    dk_stepper stepper;
+    dk_noise_free noise_free;
+    dk_coupling coupling;
+    dk_coupled_history *history;
+} dk_coarse_side;
 
 /* It points into itself, so it must stay where it is. */
 typedef struct {
     dk_sampler sampler;
     dk_stepper stepper;
     dk_noise_free noise_free;
+    dk_coarse_side *coarse;   /* NULL if paths run alone */
+    const dk_settings *clock; /* whose steps the program takes */
     dk_job job;
     const dk_backend *backend;
     dk_engine engine;
-    dk_history *history;      /* NULL if the kernels need no background */
+    dk_history *history;      /* of paths that run alone, if the kernels need a background */
     dk_background background; /* the one that the back end has */
+    double *covariance;       /* of the controls, on the first side */
     double noise_free_seconds;
     double slice; /* the paths times steps that the back end is given at once */
 } dk_scheme_sampler;
 
 typedef struct {
     dk_cuda *cuda;
+    const dk_problem *coarse; /* the level below, for paths in pairs; or NULL */
     uint32_t stream;
     uint64_t paths;    /* that this process expects to run */
     bool whole_states; /* in double, never hold deviations: stored sums are of whole states */

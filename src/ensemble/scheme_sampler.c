@@ -69,9 +69,9 @@ static dkdg_status open_backend(dk_scope *scope, const dk_problem *problem, cons
 
 static dkdg_status take_events(const dk_scheme_sampler *scheme, size_t step, size_t *field)
 {
-    const dk_settings *settings = scheme->stepper.problem->settings;
-    for (size_t m = 0; m < settings->observable_count; m++)
-        if (settings->observables[m].step == step)
+    const dk_settings *settings = scheme->clock;
+    for (size_t m = 0; m < scheme->job.program.observables; m++)
+        if (settings->observables[m % settings->observable_count].step == step)
             DK_TRY(scheme->backend->observe(scheme->engine.state, m));
     if (*field < scheme->sampler.field_times && settings->output.field_steps[*field] == step)
         DK_TRY(scheme->backend->capture(scheme->engine.state, (*field)++));
@@ -98,7 +98,7 @@ static dkdg_status keep_up(dk_scheme_sampler *scheme, backlog *b, double work)
 static dkdg_status run(void *state, uint64_t first_path, size_t paths, const dk_meter *meter)
 {
     dk_scheme_sampler *scheme = state;
-    const dk_settings *settings = scheme->stepper.problem->settings;
+    const dk_settings *settings = scheme->clock;
     const double width = (double)DK_MAX(paths, scheme->sampler.least);
     backlog queued = {0, 0};
     size_t field = 0;
@@ -107,7 +107,7 @@ static dkdg_status run(void *state, uint64_t first_path, size_t paths, const dk_
     for (size_t step = 0, end; step < settings->time.steps; step = end) {
         const size_t event = dk_next_event(settings, step), slice = (size_t)fmax(scheme->slice / width, 1);
         end = step + dk_ceil_div(event - step, dk_ceil_div(event - step, slice));
-        if (scheme->history) {
+        if (scheme->job.background_steps) {
             DK_TRY(dk_scheme_follow_background(scheme, step));
             end = DK_MIN(end, scheme->background.first + scheme->background.count);
         }
@@ -142,7 +142,7 @@ dkdg_status dk_scheme_sampler_open(dk_scope *scope, const dk_problem *problem, c
     sampler->capacity = scheme->engine.capacity;
     sampler->least = scheme->engine.least;
     /* A history in several windows is recomputed for each batch, which only long batches repay. */
-    if (scheme->history && scheme->engine.background_steps < settings->time.steps)
+    if (scheme->job.background_steps && scheme->engine.background_steps < scheme->clock->time.steps)
         sampler->batch_seconds = fmin(fmax(settings->output.checkpoint_seconds / 2, sampler->batch_seconds), 30);
     sampler->backend = scheme->backend->name;
     sampler->device = scheme->engine.device;

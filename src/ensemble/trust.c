@@ -8,6 +8,22 @@ static double gaussian_moment(int order)
     return order > 1 ? (order - 1) * gaussian_moment(order - 2) : 1;
 }
 
+/* Odd powers are symmetric, and count as the even power below. What the control leaves of them is skewed. */
+static double gaussian_paths(int order, bool controlled)
+{
+    return ldexp(DK_FIRST_TEST, 3 * DK_MAX((order + controlled) / 2 - 1, 0));
+}
+
+dk_trust dk_least_trust(const dk_settings *settings)
+{
+    dk_trust trust = {DK_FIRST_TEST, 0};
+    for (size_t k = 0; k < settings->moment_count; k++) {
+        const double needed = gaussian_paths(dk_moment_order(&settings->moments[k]), true);
+        trust = needed > trust.paths ? (dk_trust){needed, k} : trust;
+    }
+    return trust;
+}
+
 static double paths_for(const dk_layout *layout, const dk_moment *moment, dk_estimate estimate, double paths)
 {
     const dk_monomial monomial = moment->terms->monomial;
@@ -23,8 +39,7 @@ static double paths_for(const dk_layout *layout, const dk_moment *moment, dk_est
         return DK_FIRST_TEST;
     if (estimate.error == 0)
         return settings->ensemble.estimator == DK_PARTICLES ? INFINITY : DK_FIRST_TEST;
-    /* Odd powers are symmetric, and count as the even power below. What the control leaves of them is skewed. */
-    const double gaussian = ldexp(DK_FIRST_TEST, 3 * DK_MAX((order + controlled) / 2 - 1, 0));
+    const double gaussian = gaussian_paths(order, controlled);
     if (controlled || !power || order % 2)
         return gaussian;
     /* Rare events make the tails heavier still, which shows in the spread beside the mean. */

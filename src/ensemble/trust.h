@@ -14,4 +14,6 @@ typedef struct {
     size_t moment; /* the one that needs most */
 } dk_trust;
 
+/* The same for Gaussian fluctuations with a control, before there are any paths. */
+dk_trust dk_least_trust(const dk_settings *settings);
 dk_trust dk_trusted_paths(const dk_layout *layout, const double *record, double paths);

@@ -21,7 +21,7 @@ typedef struct {
 typedef struct {
     dk_bound *bounds, *level_bounds;
     dk_instruction *code, *level_code;
-    dk_levels levels;
+    dk_level_sets levels;
     dk_slicing slicing;
     dk_line_rule rules[DK_MAX_GAUSS + 1]; /* [points], once they are needed */
     /* The last rule's lines and values, which save evaluating it again once it is accepted. */
@@ -297,7 +297,7 @@ static void clip(walk *k, const part *p, const double height[4])
 }
 
 /* Returns false where the plane is better sliced: it runs obliquely through a box, and alone. */
-static bool cut_along_plane(walk *k, const part *p, const dk_patch *place, const dk_level *level)
+static bool cut_along_plane(walk *k, const part *p, const dk_patch *place, const dk_level_set *level)
 {
     double height[4] = {0};
     int sloping_edges = 0;

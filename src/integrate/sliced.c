@@ -1,7 +1,7 @@
 #include "integrate/sliced.h"
 
 typedef struct {
-    const dk_level *level;
+    const dk_level_set *level;
     dk_point from, to;
 } segment;
 
@@ -106,7 +106,8 @@ static bool plan_stage(dk_slicing *slicing, int dim, dk_bound *bounds)
     return true;
 }
 
-bool dk_plan_slicing(const dk_patch *patch, int count, const dk_level *levels, dk_bound *bounds, dk_slicing *slicing)
+bool dk_plan_slicing(const dk_patch *patch, int count, const dk_level_set *levels, dk_bound *bounds,
+                     dk_slicing *slicing)
 {
     slicing->dim = patch->dim;
     slicing->simplex = patch->simplex;

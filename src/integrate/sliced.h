@@ -5,14 +5,14 @@
  * Those places are level sets on the base, which is treated likewise. */
 #pragma once
 
-#include "integrate/levels.h"
+#include "integrate/level_sets.h"
 #include "integrate/quadrature.h"
 
-enum { DK_MAX_CUTS = 8 * DK_MAX_LEVELS };
+enum { DK_MAX_CUTS = 8 * DK_MAX_LEVEL_SETS };
 
 /* A level, seen on a patch or on one of its faces or edges. */
 typedef struct {
-    const dk_level *level;
+    const dk_level_set *level;
     dk_patch face;
 } dk_restriction;
 
@@ -30,7 +30,8 @@ typedef struct {
 } dk_slicing;
 
 /* False if the patch has no such directions, and must be made smaller. `bounds` is room for the longest level. */
-bool dk_plan_slicing(const dk_patch *patch, int count, const dk_level *levels, dk_bound *bounds, dk_slicing *slicing);
+bool dk_plan_slicing(const dk_patch *patch, int count, const dk_level_set *levels, dk_bound *bounds,
+                     dk_slicing *slicing);
 
 /* A piece of a line through the unit patch. `share` is the part of the patch's volume that it stands for, and `cut`
  * says that it begins on a surface. */

@@ -170,9 +170,16 @@ static dkdg_status discretise_initial(dk_scope *scope, dk_problem *problem)
     return DKDG_OK;
 }
 
-static double spread_of(const dk_space *space, const double *u)
+static bool mass_fluctuates(const dk_problem *problem)
 {
-    const double mean = dk_total_mass(space, u) / space->mesh->volume, size = dk_max_abs(space->dofs, u);
+    return problem->settings->model.start == DK_POISSON_START;
+}
+
+static double spread_of(const dk_problem *problem, const double *u)
+{
+    const dk_space *space = &problem->space;
+    const double mean = mass_fluctuates(problem) ? 0 : dk_total_mass(space, u) / space->mesh->volume,
+                 size = dk_max_abs(space->dofs, u);
     double square = 0;
     for (size_t i = 0; i < space->dofs && size > 0; i++) {
         const double deviation = (u[i] - (i % space->modes ? 0 : mean * space->root_volume[i / space->modes])) / size;
@@ -208,7 +215,7 @@ static dkdg_status doubt_interpolant(dk_scope *scope, const dk_problem *problem,
     DK_NEW(work, u, problem->space.dofs);
     DK_TRY(dk_project(work, &problem->space, function->f, dk_largest(function->survey.range), problem->threads, u,
                       &found));
-    const double ratio = spread / spread_of(&problem->space, u);
+    const double ratio = spread / spread_of(problem, u);
     if (ratio < 0.25 || ratio > 4)
         dk_tell(scope, DKDG_WARNING,
                 "the nodes do not resolve %s: its interpolant varies %.2g times as much as its projection. Use "
@@ -233,9 +240,9 @@ static dkdg_status discretise_observables(dk_scope *scope, dk_problem *problem)
             .key = dk_format(scope, "observables.%s", o->name), .place = o->given, .f = &o->function};
         double *u = problem->observables + m * problem->space.dofs;
         dk_integral found;
-        DK_TRY(localise(scope, &problem->mesh, &function, &problem->offsets[m]));
+        DK_TRY(localise(scope, &problem->mesh, &function, mass_fluctuates(problem) ? NULL : &problem->offsets[m]));
         DK_TRY(discretise(scope, problem, &function, settings->space.data, u, &found));
-        problem->spreads[m] = spread_of(&problem->space, u);
+        problem->spreads[m] = spread_of(problem, u);
         if (settings->space.data == DK_INTERPOLATE)
             DK_TRY(doubt_interpolant(scope, problem, &function, problem->spreads[m]));
         else if (found.accuracy.size == 0)

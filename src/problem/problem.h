@@ -14,7 +14,7 @@ typedef struct {
     double *initial;      /* [dof] */
     double *observables;  /* [observable][dof] */
     double *offsets;      /* [observable]: a large constant part, which does not fluctuate; or 0 */
-    double *spreads;      /* [observable]: its standard deviation over the domain */
+    double *spreads;      /* [observable]: its standard deviation over the domain; about 0, after a Poisson start */
     double mass;          /* of the discrete initial density: 1 if it is normalised */
     double true_mass;     /* of model.initial as it was scaled. An interpolant's may differ. */
     double density_scale; /* what model.initial was multiplied by */

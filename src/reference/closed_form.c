@@ -79,8 +79,8 @@ static unsigned latest_factors(const dk_settings *settings, dk_monomial monomial
     return mask;
 }
 
-/* The moment of one particle, as a function of where it starts. An observable at time 0 does not fluctuate, so it may
- * as well be zero. */
+/* The moment of one particle, as a function of where it starts. An observable that is taken at a fixed start does not
+ * fluctuate, so it may as well be zero. */
 static dkdg_status particle_moment(const reference *r, level *l, dk_monomial monomial, double *values)
 {
     const dk_settings *settings = r->problem->settings;
@@ -91,7 +91,7 @@ static dkdg_status particle_moment(const reference *r, level *l, dk_monomial mon
         const unsigned latest = latest_factors(settings, monomial, &step);
         const double *product;
         double typical = 0;
-        if (step == 0) {
+        if (step == 0 && settings->model.start == DK_FIXED_START) {
             memset(values, 0, l->grid.points * sizeof *values);
             break;
         }
@@ -103,7 +103,8 @@ static dkdg_status particle_moment(const reference *r, level *l, dk_monomial mon
         monomial = dk_monomial_part(monomial, ~latest);
         latest_factors(settings, monomial, &earlier);
         const double time = settings->model.diffusivity * settings->time.dt * (double)(step - earlier);
-        DK_TRY(dk_grid_diffuse(l->scope, &l->grid, time, typical, values));
+        if (step)
+            DK_TRY(dk_grid_diffuse(l->scope, &l->grid, time, typical, values));
     }
     return DKDG_OK;
 }
@@ -156,7 +157,8 @@ static dkdg_status measure_observable(reference *r, level *l, size_t m, double *
     const dk_monomial linear = dk_monomial_times(0, m), square = dk_monomial_times(linear, m);
     const size_t points = l->grid.points;
     const double *first = l->fields + (1 + m) * points, *second = scratch, *f, *f2;
-    if (!r->problem->settings->observables[m].step)
+    const int start = r->problem->settings->model.start;
+    if (!r->problem->settings->observables[m].step && start == DK_FIXED_START)
         return DKDG_OK;
     if (dk_has_key(r->indices.count, r->indices.monomial, square))
         second = l->fields + dk_index_of(&r->indices, square) * points;
@@ -164,15 +166,16 @@ static dkdg_status measure_observable(reference *r, level *l, size_t m, double *
         DK_TRY(particle_moment(r, l, square, scratch));
     DK_TRY(product_of(r, l, linear, &f));
     DK_TRY(product_of(r, l, square, &f2));
+    const double mean = start == DK_POISSON_START ? 0 : dk_dot(points, l->weights, first) / r->problem->true_mass;
     double variance = 0, widest = 0;
     for (size_t point = 0; point < points; point++)
-        variance += l->weights[point] * (second[point] - first[point] * first[point]);
+        variance += l->weights[point] * (second[point] - pow(start == DK_FIXED_START ? first[point] : mean, 2));
     for (int k = 0; k < l->grid.dim; k++)
         widest = fmax(widest, l->grid.box->size[l->grid.axis[k]] / (double)l->grid.panels);
     const double lost =
         dk_grid_lost_square(&l->grid, f, f2, l->weights) * exp(-2 * r->shortest_time * pow(DK_PANEL_NODES / widest, 2));
     l->error = fmax(l->error, lost > 0 ? lost / fmax(fabs(variance), lost) : 0);
-    r->means[m] += dk_dot(points, l->weights, first) / r->problem->true_mass;
+    r->means[m] += mean;
     r->variances[m] = fabs(variance);
     return DKDG_OK;
 }
@@ -234,6 +237,8 @@ static dkdg_status prepare(dk_scope *scope, reference *r)
         shortest = DK_MIN(shortest, next - step);
     }
     r->shortest_time = settings->model.diffusivity * settings->time.dt * (double)shortest;
+    if (settings->model.start != DK_FIXED_START)
+        return DKDG_OK;
     r->summed = dk_particle_count(problem) <= MAX_SUMMED_PARTICLES;
     if (r->summed)
         return dk_place_particles(scope, problem, &r->placement);

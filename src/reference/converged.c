@@ -52,6 +52,7 @@ static dkdg_status first_rung(dk_scope *scope, const dk_settings *given, ladder 
     s->space.method = DK_DG;
     s->space.data = DK_PROJECT;
     s->space.penalty = 0;
+    s->space.positivity = false;
     s->space.degree = 1;
     s->time.scheme = l->limit ? DK_MIDPOINT : DK_EULER;
     s->ensemble.estimator = l->limit ? DK_LINEAR_NOISE : DK_EXACT;

@@ -18,8 +18,10 @@ void dk_particle_sum_add(dk_particle_sum *sum, double mass, const double *moment
 {
     for (size_t index = 1; index < sum->indices->count; index++)
         sum->sizes[index] += fabs(mass * moments[index]);
-    dk_cumulants_from_moments(sum->indices, moments, sum->cumulants);
-    dk_axpy(sum->indices->count, mass, sum->cumulants, sum->totals);
+    const bool fixed = sum->settings->model.start == DK_FIXED_START;
+    if (fixed)
+        dk_cumulants_from_moments(sum->indices, moments, sum->cumulants);
+    dk_axpy(sum->indices->count, mass, fixed ? sum->cumulants : moments, sum->totals);
     sum->mass += mass;
 }
 
@@ -27,6 +29,13 @@ dkdg_status dk_particle_sum_finish(dk_scope *scope, dk_particle_sum *sum, double
 {
     const dk_settings *settings = sum->settings;
     double *totals = sum->totals, *sizes = sum->sizes;
+    if (settings->model.start == DK_INDEPENDENT_START) {
+        const double particles = settings->model.particles;
+        dk_scale(sum->indices->count, 1 / sum->mass, totals);
+        dk_cumulants_from_moments(sum->indices, totals, sum->cumulants);
+        totals = sum->cumulants;
+        dk_scale(sum->indices->count, fmax(round(particles * sum->mass), 1) / particles, totals);
+    }
     for (size_t index = 1; index < sum->indices->count; index++) {
         const int order = dk_monomial_order(sum->indices->monomial[index]);
         const double scale = pow(settings->model.particles, 1 - order / 2.0);

@@ -1,4 +1,7 @@
-/* The cumulants of independent particles, from one particle's moments as a function of where it starts. */
+/* The cumulants of independent particles, from one particle's moments as a function of where it starts.
+ *
+ * From fixed places, each particle's own cumulants add up. Drawn at random, every particle has those of the mean
+ * moments. And a Poisson process's cumulants are the sums of the moments themselves, which must then not be centred. */
 #pragma once
 
 #include "sweeps/indices.h"

@@ -148,7 +148,9 @@ dkdg_status dk_one_particle_moments(dk_scope *scope, const dk_problem *problem, 
     DK_TRY(dk_basis_table(work, space->dim, space->degree, s.rule.count, s.rule.points, &s.basis));
     for (size_t m = 0; m < settings->observable_count; m++) {
         const double mean =
-            dk_dot(space->dofs, problem->observables + m * space->dofs, problem->initial) / problem->mass;
+            settings->model.start == DK_POISSON_START
+                ? 0
+                : dk_dot(space->dofs, problem->observables + m * space->dofs, problem->initial) / problem->mass;
         DK_TRY(dk_expr_shift(work, &settings->observables[m].function, (dk_point){{0}}, mean, &s.centred[m]));
     }
     DK_TRY(sweep_back(&s, goal));

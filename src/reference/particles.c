@@ -8,9 +8,20 @@
 /* A path draws its normals as one double-precision tile, whose 16 lanes give four normals a block. */
 enum { BATCH = 256, LANES = 16, NORMALS_PER_BLOCK = 4 * LANES, LONG_LOOP = 64 * BATCH };
 
-static size_t normal_blocks(const dk_particle_system *system)
+static size_t normal_blocks(const dk_particle_system *system, size_t count)
 {
-    return dk_ceil_div(system->start.count * (size_t)system->problem->mesh.dim, NORMALS_PER_BLOCK);
+    return dk_ceil_div(count * (size_t)system->problem->mesh.dim, NORMALS_PER_BLOCK);
+}
+
+static bool is_poisson(const dk_particle_system *system)
+{
+    return system->problem->settings->model.start == DK_POISSON_START;
+}
+
+/* A Poisson process has more less than once in 1e20 times. */
+static size_t most_particles(const dk_particle_system *system)
+{
+    return system->start.count + (is_poisson(system) ? 30 + (size_t)(10 * sqrt((double)system->start.count)) : 0);
 }
 
 /* A box is convex, so walking from one particle to the next finds each one's cell. */
@@ -53,9 +64,12 @@ dkdg_status dk_particle_system_create(dk_scope *scope, const dk_problem *problem
                                    .fields = fields,
                                    .brownian_steps = 1};
     DK_TRY(dk_check_simulable(scope, problem));
-    DK_TRY(dk_place_particles(scope, problem, &system->start));
-    if (fields || system->start.cells)
+    if (fields || problem->settings->domain.shape != DK_BOX)
         DK_TRY(dk_locator_create(scope, &problem->mesh, &system->locator));
+    system->start.count = (size_t)dk_particle_count(problem);
+    if (problem->settings->model.start != DK_FIXED_START)
+        return dk_envelope_create(scope, problem, &system->envelope);
+    DK_TRY(dk_place_particles(scope, problem, &system->start));
     return system->locator && !system->start.cells ? find_cells(scope, system) : DKDG_OK;
 }
 
@@ -68,6 +82,8 @@ dkdg_status dk_particle_system_thin(dk_scope *scope, const dk_particle_system *s
     thin->fields = false;
     thin->weight *= (double)all->count / (double)count;
     thin->start.count = count;
+    if (system->envelope)
+        return DKDG_OK;
     DK_NEW(scope, thin->start.points, count);
     DK_NEW(scope, thin->start.cells, count);
     for (size_t i = 0; i < count; i++) {
@@ -80,28 +96,29 @@ dkdg_status dk_particle_system_thin(dk_scope *scope, const dk_particle_system *s
 
 size_t dk_swarm_bytes(const dk_particle_system *system)
 {
-    return (system->substeps ? 128 : 56) * system->start.count;
+    return (system->substeps ? 128 : 56) * most_particles(system);
 }
 
 dkdg_status dk_swarm_create(dk_scope *scope, const dk_particle_system *system, dk_swarm *swarm)
 {
-    const size_t count = system->start.count, copies = system->substeps ? 2 : 1;
+    const size_t count = most_particles(system), copies = system->substeps ? 2 : 1;
     DK_NEW(scope, swarm->points, count);
     DK_NEW(scope, swarm->cells, system->locator ? count : 0);
     DK_NEW(scope, swarm->coefficients, system->problem->interaction.rank);
     DK_NEW(scope, swarm->predicted, system->substeps ? count : 0);
     DK_NEW(scope, swarm->moves, system->substeps ? count : 0);
     DK_GET(scope, swarm->normals,
-           dk_allocate_aligned(scope, copies * normal_blocks(system) * NORMALS_PER_BLOCK, sizeof(double)));
+           dk_allocate_aligned(scope, copies * normal_blocks(system, count) * NORMALS_PER_BLOCK, sizeof(double)));
     return DKDG_OK;
 }
 
 /* The sum over the particles, over N, of an expression; or, without one, of the interaction's source number r. */
-static double average(const dk_particle_system *system, const dk_point *points, const dk_expr *f, size_t r)
+static double average(const dk_particle_system *system, size_t count, const dk_point *points, const dk_expr *f,
+                      size_t r)
 {
     double total = 0;
-    for (size_t first = 0; first < system->start.count; first += BATCH) {
-        const size_t n = DK_MIN(system->start.count - first, (size_t)BATCH);
+    for (size_t first = 0; first < count; first += BATCH) {
+        const size_t n = DK_MIN(count - first, (size_t)BATCH);
         double values[BATCH], sum = 0;
         if (f)
             dk_expr_evaluate(f, n, points + first, values);
@@ -135,7 +152,7 @@ static bool gather_sources(const journey *j, const dk_point *points)
     for (size_t r = 0; r < kernel->rank; r++) {
         if (j->system->start.count > LONG_LOOP && !keeps_going(j))
             return false;
-        j->swarm->coefficients[r] = average(j->system, points, NULL, r);
+        j->swarm->coefficients[r] = average(j->system, j->swarm->count, points, NULL, r);
     }
     dk_reduce_sources(kernel, 1, j->swarm->coefficients);
     dk_expand_coefficients(kernel, j->swarm->coefficients);
@@ -181,7 +198,7 @@ static void predict(const journey *j, size_t first, size_t n, double dt)
     dk_point moves[BATCH];
     memset(moves, 0, n * sizeof *moves);
     for (int axis = 0; axis < problem->mesh.dim; axis++) {
-        const double *normals = swarm->normals + (size_t)axis * j->system->start.count + first;
+        const double *normals = swarm->normals + (size_t)axis * swarm->count + first;
         double uphill[BATCH];
         find_uphill(j, axis, n, swarm->points + first, uphill);
         for (size_t i = 0; i < n; i++)
@@ -206,19 +223,19 @@ static void correct(const journey *j, size_t first, size_t n, double dt)
 static void draw(const journey *j, size_t step)
 {
     const dk_particle_system *system = j->system;
-    const size_t count = normal_blocks(system) * NORMALS_PER_BLOCK;
+    const size_t blocks = normal_blocks(system, j->swarm->count), count = blocks * NORMALS_PER_BLOCK;
     double *normals = j->swarm->normals;
     for (size_t k = 0; k < system->brownian_steps; k++)
         dk_vector_unit_chosen()->precision[0]->normals(
             system->problem->settings->ensemble.seed, system->stream, (uint32_t)(step * system->brownian_steps + k),
-            &(dk_cpu_tile){.rows = normals + k * count, .first_path = j->path * LANES}, normal_blocks(system));
+            &(dk_cpu_tile){.rows = normals + k * count, .first_path = j->path * LANES}, blocks);
     for (size_t i = 0; i < count && system->brownian_steps > 1; i++)
         normals[i] = (normals[i] + normals[count + i]) * M_SQRT1_2;
 }
 
 static bool advance(const journey *j, size_t step, double dt)
 {
-    const size_t count = j->system->start.count;
+    const size_t count = j->swarm->count;
     draw(j, step);
     for (int stage = 0; stage < (j->system->substeps ? 2 : 1); stage++) {
         if (!gather_sources(j, stage ? j->swarm->predicted : j->swarm->points))
@@ -236,7 +253,7 @@ static void project_density(const dk_particle_system *system, const dk_swarm *sw
 {
     const dk_space *space = &system->problem->space;
     memset(u, 0, space->dofs * sizeof *u);
-    for (size_t i = 0; i < system->start.count; i++) {
+    for (size_t i = 0; i < swarm->count; i++) {
         const uint32_t cell = swarm->cells[i];
         double basis[DK_MAX_MODES];
         dk_basis_at(space->dim, space->degree, dk_local_point(system->locator, swarm->points[i], cell), basis, NULL);
@@ -244,18 +261,43 @@ static void project_density(const dk_particle_system *system, const dk_swarm *sw
     }
 }
 
+static bool place(const journey *j)
+{
+    const dk_particle_system *system = j->system;
+    dk_swarm *swarm = j->swarm;
+    if (!system->envelope) {
+        swarm->count = system->start.count;
+        memcpy(swarm->points, system->start.points, swarm->count * sizeof *swarm->points);
+        if (system->locator)
+            memcpy(swarm->cells, system->start.cells, swarm->count * sizeof *swarm->cells);
+        return true;
+    }
+    dk_drawing drawing = {.envelope = system->envelope,
+                          .stream = system->stream,
+                          .path = j->path,
+                          .weight = is_poisson(system) ? system->weight : 0};
+    const size_t most = most_particles(system);
+    uint32_t cell;
+    for (swarm->count = 0; swarm->count < most && dk_draw_particle(&drawing, &swarm->points[swarm->count], &cell);) {
+        if (system->locator)
+            swarm->cells[swarm->count] = cell;
+        if (++swarm->count % LONG_LOOP == 0 && !keeps_going(j))
+            return false;
+    }
+    return true;
+}
+
 void dk_simulate_particles(const dk_particle_system *system, dk_swarm *swarm, uint64_t path,
                            const dk_particle_output *output)
 {
     const dk_settings *settings = system->problem->settings;
-    memcpy(swarm->points, system->start.points, system->start.count * sizeof *swarm->points);
-    if (system->locator)
-        memcpy(swarm->cells, system->start.cells, system->start.count * sizeof *swarm->cells);
+    if (!place(&(journey){system, swarm, path, output, 0}))
+        return;
     for (size_t step = 0, field = 0;;) {
         for (size_t m = 0; m < settings->observable_count; m++)
             if (settings->observables[m].step == step)
                 output->values[m * output->stride] =
-                    average(system, swarm->points, &settings->observables[m].function, 0);
+                    average(system, swarm->count, swarm->points, &settings->observables[m].function, 0);
         if (system->fields && field < settings->output.field_count && settings->output.field_steps[field] == step)
             project_density(system, swarm, output->fields + field++ * system->problem->space.dofs);
         if (step == settings->time.steps)

@@ -1,6 +1,7 @@
 /* The particle system itself, by Euler-Maruyama or Heun's method. A step costs O(N) times the interaction's rank. */
 #pragma once
 
+#include "reference/envelope.h"
 #include "reference/locator.h"
 #include "reference/placement.h"
 
@@ -14,9 +15,10 @@ bool dk_particles_leap(const dk_settings *settings);
 
 typedef struct {
     const dk_problem *problem;
-    dk_placement start;
-    dk_locator *locator; /* NULL in a box, unless fields need the cells */
-    double weight;       /* of one particle */
+    dk_placement start;    /* of a random start, only the count: a Poisson process has about so many */
+    dk_envelope *envelope; /* NULL if the start is fixed */
+    dk_locator *locator;   /* NULL in a box, unless fields need the cells */
+    double weight;         /* of one particle */
     uint32_t stream;
     bool fields;
     size_t substeps;       /* of Heun's method, which is of second order, in each step; 0: one of Euler's */
@@ -25,6 +27,7 @@ typedef struct {
 
 /* One thread's copy of the particles. */
 typedef struct {
+    size_t count;
     dk_point *points;
     uint32_t *cells;
     double *normals, *coefficients;

@@ -105,24 +105,6 @@ static void add_series(error_plot *p, size_t which)
         add_guide(p, &fit, &fitted, colour);
 }
 
-/* Gnuplot marks only powers of ten, which a short logarithmic axis may not even contain. Returns its foot. */
-static double set_log_axis(dk_text *script, char axis, double low, double high)
-{
-    static const double dense[] = {1, 1.5, 2, 3, 5, 7}, sparse[] = {1, 2, 5};
-    const double margin = pow(fmax(high / low, 2), 0.06), span = high / low;
-    dk_text_add(script, "set zero 0\nset logscale %c\nset %crange [%.6g:%.6g]\nset format %c '%%g'\n", axis, axis,
-                low / margin, high * margin, axis);
-    if (span > 200)
-        return low / margin;
-    dk_text_add(script, "set %ctics (", axis);
-    const char *separator = "";
-    for (int decade = (int)floor(log10(low / margin)); decade <= (int)log10(high * margin) + 1; decade++)
-        for (size_t k = 0; k < (span < 10 ? DK_COUNT(dense) : DK_COUNT(sparse)); k++, separator = ", ")
-            dk_text_add(script, "%s%g", separator, (span < 10 ? dense : sparse)[k] * pow(10, decade));
-    dk_text_add(script, ")\n");
-    return low / margin;
-}
-
 static dkdg_status plot_moment(dk_scope *scope, dk_folder *folder, const dk_series *series, const char *moment,
                                const char *slug, const dk_axis *axis)
 {
@@ -139,10 +121,10 @@ static dkdg_status plot_moment(dk_scope *scope, dk_folder *folder, const dk_seri
         return dk_scope_status(scope);
     dk_text *script = &p.plot.script;
     if (axis->sign)
-        set_log_axis(script, 'x', p.all.low_x, p.all.high_x);
+        dk_plot_log_axis(script, 'x', p.all.low_x, p.all.high_x);
     else
         dk_text_add(script, "set offsets graph 0.05, graph 0.05\n");
-    const double foot = 1.001 * set_log_axis(script, 'y', p.all.low_y, p.all.high_y);
+    const double foot = 1.001 * dk_plot_log_axis(script, 'y', p.all.low_y, p.all.high_y);
     dk_text_add(
         script,
         "set title %s\nset xlabel %s\nset ylabel '|scheme - particles|%s'\nset key outside right top Left reverse\n",
@@ -198,23 +180,13 @@ static dkdg_status plot_ratios(dk_scope *scope, dk_folder *folder, const dk_node
     return dk_plot_finish(scope, folder, &plot);
 }
 
-/* The moment's number is added where its letters and digits alone would not tell it from an earlier one. */
-static const char *moment_slug(dk_scope *scope, const dk_node *moments, const dk_node *moment, size_t number)
-{
-    const char *slug = dk_file_slug(scope, moment->key);
-    for (const dk_node *earlier = moments->first; earlier != moment; earlier = earlier->next)
-        if (!strcasecmp(slug, dk_file_slug(scope, earlier->key)))
-            return dk_format(scope, "%s.%zu", slug, number);
-    return slug;
-}
-
 dkdg_status dk_plot_errors(dk_scope *scope, dk_folder *folder, const dk_node *results)
 {
     const dk_series series = dk_series_of(results);
     const dk_node *moments = dk_moment_names(results);
     size_t number = 0;
     DK_EACH (moment, series.axis.field && series.length > 1 ? moments : NULL) {
-        const char *slug = moment_slug(scope, moments, moment, number);
+        const char *slug = dk_entry_slug(scope, moments, moment);
         DK_TRY(plot_moment(scope, folder, &series, moment->key, slug, &series.axis));
         if (!strcmp(series.axis.name, "h"))
             DK_TRY(plot_moment(scope, folder, &series, moment->key, slug, &dk_dofs_axis));
@@ -232,5 +204,7 @@ size_t dk_plot_count(const dk_settings *settings, size_t cases)
 {
     const size_t errors =
         cases > 1 ? 2 * DK_MIN(settings->moment_count, (size_t)MOST_PLOTS) : settings->moment_count >= 4;
-    return errors + (settings->output.field_count ? 1 + 2 * (size_t)settings->output.statistics : 0);
+    const size_t levels = settings->ensemble.levels ? cases * (settings->moment_count + settings->functional_count) : 0;
+    return errors + DK_MIN(levels, (size_t)MOST_PLOTS) +
+           (settings->output.field_count ? 1 + 2 * (size_t)settings->output.statistics : 0);
 }

@@ -3,6 +3,7 @@
 #include <ctype.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <math.h>
 #include <signal.h>
 #include <spawn.h>
 #include <string.h>
@@ -47,6 +48,34 @@ const char *dk_file_slug(dk_scope *scope, const char *text)
         if (isalnum((unsigned char)*text) || *text == '*' || *text == '_')
             dk_text_add(&slug, "%c", *text == '*' ? '_' : *text);
     return dk_text_string(&slug);
+}
+
+const char *dk_entry_slug(dk_scope *scope, const dk_node *map, const dk_node *entry)
+{
+    const char *slug = dk_file_slug(scope, entry->key);
+    size_t number = 0;
+    bool taken = false;
+    for (const dk_node *earlier = map->first; earlier != entry; earlier = earlier->next, number++)
+        taken = taken || !strcasecmp(slug, dk_file_slug(scope, earlier->key));
+    return taken ? dk_format(scope, "%s.%zu", slug, number) : slug;
+}
+
+/* Gnuplot marks only powers of ten, which a short logarithmic axis may not even contain. */
+double dk_plot_log_axis(dk_text *script, char axis, double low, double high)
+{
+    static const double dense[] = {1, 1.5, 2, 3, 5, 7}, sparse[] = {1, 2, 5};
+    const double margin = pow(fmax(high / low, 2), 0.06), span = high / low;
+    dk_text_add(script, "set zero 0\nset logscale %c\nset %crange [%.6g:%.6g]\nset format %c '%%g'\n", axis, axis,
+                low / margin, high * margin, axis);
+    if (span > 200)
+        return low / margin;
+    dk_text_add(script, "set %ctics (", axis);
+    const char *separator = "";
+    for (int decade = (int)floor(log10(low / margin)); decade <= (int)log10(high * margin) + 1; decade++)
+        for (size_t k = 0; k < (span < 10 ? DK_COUNT(dense) : DK_COUNT(sparse)); k++, separator = ", ")
+            dk_text_add(script, "%s%g", separator, (span < 10 ? dense : sparse)[k] * pow(10, decade));
+    dk_text_add(script, ")\n");
+    return low / margin;
 }
 
 dk_plot dk_plot_begin(dk_scope *scope, const char *name, int width, int height)

@@ -1,6 +1,7 @@
 /* Writes a gnuplot script beside its data, and runs it for SVG and PNG. */
 #pragma once
 
+#include "base/tree.h"
 #include "store/folder.h"
 
 typedef struct {
@@ -18,4 +19,8 @@ const char *dk_plot_string(dk_scope *scope, const char *text);
 const char *dk_plot_format(dk_scope *scope, const char *text);
 /* The letters and digits of any text, for a file name. */
 const char *dk_file_slug(dk_scope *scope, const char *text);
+/* The same for an entry's key, with its number where that would not tell it from an earlier one. */
+const char *dk_entry_slug(dk_scope *scope, const dk_node *map, const dk_node *entry);
+/* Sets a logarithmic axis that holds this range, and returns its foot. */
+double dk_plot_log_axis(dk_text *script, char axis, double low, double high);
 const char *dk_plot_colour(size_t index);

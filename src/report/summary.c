@@ -1,5 +1,6 @@
 #include "report/summary.h"
 
+#include "report/levels.h"
 #include "report/series.h"
 #include "report/table.h"
 
@@ -29,6 +30,7 @@ static void mean_row(dk_table *table, const dk_node *c, const dk_node *mean, boo
     (void)c, (void)study;
     dk_number_cell(table, 'g', 8, dk_get_number(mean, "value"));
     dk_number_cell(table, 'e', 2, dk_get_number(mean, "stderr") > 0 ? dk_get_number(mean, "stderr") : NAN);
+    dk_number_cell(table, 'e', 2, dk_get_number(mean, "limiter_bias"));
 }
 
 static void moment_row(dk_table *table, const dk_node *c, const dk_node *moment, bool study)
@@ -93,7 +95,8 @@ static void write_orders(dk_text *out, const dk_node *results)
 
 static void write_totals(dk_text *out, const dk_node *cases)
 {
-    double paths = 0, seconds = 0, drift = 0, negative = NAN, negative_mass = NAN, fewest = NAN;
+    double paths = 0, seconds = 0, drift = 0, negative = NAN, negative_mass = NAN, fewest = NAN,
+           limited[2] = {NAN, NAN};
     DK_EACH (c, cases) {
         const dk_node *diagnostics = dk_get(c, "diagnostics");
         paths += dk_get_number(c, "paths");
@@ -102,6 +105,8 @@ static void write_totals(dk_text *out, const dk_node *cases)
         drift = fmax(drift, dk_get_number(diagnostics, "mass_drift"));
         negative = fmax(negative, dk_get_number(diagnostics, "negative_path_fraction"));
         negative_mass = fmax(negative_mass, dk_get_number(diagnostics, "negative_mass"));
+        limited[0] = fmax(limited[0], dk_get_number(diagnostics, "limited_path_fraction"));
+        limited[1] = fmax(limited[1], dk_get_number(diagnostics, "limited_cell_fraction"));
         fewest = fmin(fewest, dk_get_number(diagnostics, "min_particles_per_cell"));
     }
     dk_text_add(out, "\n%zu case%s, ", cases->count, cases->count > 1 ? "s" : "");
@@ -113,6 +118,9 @@ static void write_totals(dk_text *out, const dk_node *cases)
         dk_text_add(out, ", %.3g%% of paths negative", 100 * negative);
     if (negative_mass > 0)
         dk_text_add(out, ", negative mass %.2g", negative_mass);
+    if (!isnan(limited[0]))
+        dk_text_add(out, "\nthe limiter acted on %.3g%% of paths, and in %.3g%% of cell-steps", 100 * limited[0],
+                    100 * limited[1]);
     if (dk_get_number(cases->last, "reference_is_limit") == 1)
         dk_text_add(out, "\nthe reference is the limit as N goes to infinity");
     if (dk_get(cases->last, "interaction"))
@@ -126,11 +134,13 @@ void dk_write_summary(dk_text *out, const dk_node *results)
     if (cases && cases->first) {
         static const char *const of_moments[] = {"moment",    "h",          "dofs",  "value",     "stderr",
                                                  "reference", "its stderr", "error", "due to dt", "variance cut"},
-                                 *const of_means[] = {"observable", "mean", "stderr"},
-                                 *const of_functionals[] = {"functional", "mean", "stderr"};
+                                 *const of_means[] = {"observable", "mean", "stderr", "due to the limiter"},
+                                 *const of_functionals[] = {"functional", "mean", "stderr", ""};
         write_table(out, cases, "moments", DK_COUNT(of_moments), of_moments, moment_row);
         write_table(out, cases, "means", DK_COUNT(of_means), of_means, mean_row);
         write_table(out, cases, "functionals", DK_COUNT(of_functionals), of_functionals, mean_row);
+        DK_EACH (c, cases)
+            dk_write_level_tables(out, c);
         write_orders(out, results);
         write_totals(out, cases);
     }

@@ -5,6 +5,7 @@
 #include "reference/closed_form.h"
 #include "reference/converged.h"
 #include "report/table.h"
+#include "run/case_entry.h"
 #include "run/meshes.h"
 #include "run/results.h"
 
@@ -74,6 +75,11 @@ dkdg_status dk_case_save(dk_case *c, bool finished)
     c->run->last_checkpoint = dk_now();
     dk_scope_close(work);
     return DKDG_OK;
+}
+
+bool dk_checkpoint_is_due(const dk_case *c)
+{
+    return c->run->folder && dk_now() - c->run->last_checkpoint >= c->settings.output.checkpoint_seconds;
 }
 
 bool dk_has_time_errors(const dk_study *study, const dk_settings *settings)

@@ -12,6 +12,7 @@ struct dk_case {
     dk_settings settings;
     dk_node *parameters;
     dk_problem problem;
+    dk_problem *coarser[DK_MAX_LEVELS]; /* the levels below it, once they are built */
     dk_outcome outcome;
     dk_checkpoint saved;
     dk_rows rows[DK_ROW_FILES];
@@ -22,6 +23,7 @@ struct dk_case {
 
 /* Writes the checkpoint. A case that is not `finished` will be picked up again. */
 dkdg_status dk_case_save(dk_case *c, bool finished);
+bool dk_checkpoint_is_due(const dk_case *c);
 /* Opens the files of samples and of states, if the case keeps them and they are not open yet. */
 dkdg_status dk_open_rows(dk_case *c);
 

@@ -8,7 +8,9 @@
 #include "reference/particles.h"
 #include "run/doubts.h"
 #include "run/ensembles.h"
+#include "run/levels.h"
 #include "run/meshes.h"
+#include "run/samplers.h"
 #include "sweeps/exact.h"
 #include "sweeps/unsampled.h"
 
@@ -136,7 +138,7 @@ static dkdg_status compute(dk_case *c, dk_node *warnings)
     const bool sampled = dk_runs_paths(settings);
     const double started = dk_now();
     follow_stored_paths(c);
-    if (sampled)
+    if (sampled && !settings->ensemble.levels)
         DK_TRY(dk_call_team(c, DK_MAIN_ENSEMBLE));
     DK_TRY(dk_problem_build(c->scope, settings, &c->problem));
     DK_TRY(dk_outcome_begin(c->scope, &c->problem, &c->outcome));
@@ -158,7 +160,9 @@ static dkdg_status compute(dk_case *c, dk_node *warnings)
         dk_tell(c->scope, DKDG_NOTE,
                 "with an interaction or a mobility, the converged reference is the limit as N goes to infinity; the "
                 "particles' even moments differ from it by about 1/N, and their odd ones by 1/sqrt(N)");
-    DK_TRY(sampled ? dk_sample_case(c, DK_MAIN_ENSEMBLE) : run_unsampled(c));
+    DK_TRY(settings->ensemble.levels ? dk_sample_levels(c)
+           : sampled                 ? dk_sample_case(c, DK_MAIN_ENSEMBLE)
+                                     : run_unsampled(c));
     if (simulated)
         DK_TRY(dk_sample_case(c, DK_REFERENCE_ENSEMBLE));
     if (c->run->manifest.shard.count > 1)

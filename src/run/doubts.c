@@ -58,7 +58,7 @@ static void doubt_error_bars(dk_scope *scope, const dk_outcome *outcome, const c
                 "%s%s has heavy tails, so after %.0f paths its standard error is likely too small; it can be trusted "
                 "from about %.0f on. Raise ensemble.paths and --resume",
                 prefix, moment, outcome->paths, trust->paths);
-    else if (short_of_tolerance && outcome->paths < (double)settings->ensemble.paths)
+    else if (short_of_tolerance && outcome->most_paths < (double)settings->ensemble.paths)
         dk_tell(scope, DKDG_WARNING,
                 "%sthe tolerance of %g is below what rounding leaves, and more paths would not meet it%s", prefix,
                 tolerance, outcome->single ? "; use precision: double" : "");

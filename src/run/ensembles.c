@@ -5,16 +5,9 @@
 #include "kernels/statistics.h"
 #include "report/fields.h"
 #include "run/doubts.h"
+#include "run/samplers.h"
 
 #include <string.h>
-
-/* Streams below this are the cases' own. */
-enum { REFERENCE_STREAMS = 1 << 19 };
-#define NO_MORE_CASES UINT64_MAX
-
-typedef struct {
-    uint64_t index, ensemble, whole_states, substeps;
-} team_call;
 
 typedef struct {
     dk_case *c;
@@ -24,80 +17,6 @@ typedef struct {
     dk_step_bias *biases;  /* of particles, if that was measured */
     double seconds_before; /* of the reference */
 } ensemble;
-
-static dkdg_status tell_team(const dk_run *run, team_call call)
-{
-    for (int rank = 1; run->options.team && rank < run->options.team->size; rank++)
-        DK_TRY(dk_team_send(run->scope, run->options.team, rank, &call, sizeof call));
-    return DKDG_OK;
-}
-
-dkdg_status dk_call_team(dk_case *c, int which)
-{
-    return tell_team(c->run, (team_call){c->index, (uint64_t)which, c->whole_states, c->substeps});
-}
-
-dkdg_status dk_dismiss_team(const dk_run *run)
-{
-    return tell_team(run, (team_call){.index = NO_MORE_CASES});
-}
-
-static bool uses_scheme(const dk_case *c, int which)
-{
-    return which == DK_MAIN_ENSEMBLE && c->settings.ensemble.estimator != DK_PARTICLES;
-}
-
-static bool keeps_samples(const dk_case *c, int which)
-{
-    return which == DK_MAIN_ENSEMBLE && c->settings.output.samples;
-}
-
-static uint32_t stream_of(const dk_case *c, int which)
-{
-    return (uint32_t)c->index + (which == DK_MAIN_ENSEMBLE ? 0 : REFERENCE_STREAMS);
-}
-
-static dkdg_status open_sampler(dk_scope *scope, dk_case *c, int which, dk_scheme_sampler *scheme)
-{
-    const uint32_t stream = stream_of(c, which);
-    uint64_t range[2];
-    dk_shard_range(c->run->manifest.shard, c->settings.ensemble.paths, range);
-    const uint64_t share = c->run->gather ? 1
-                                          : dk_ceil_div(range[1] - range[0],
-                                                        c->run->options.team ? (size_t)c->run->options.team->size : 1);
-    if (uses_scheme(c, which))
-        return dk_scheme_sampler_open(
-            scope, &c->problem,
-            &(dk_scheme_request){
-                .cuda = &c->run->cuda, .stream = stream, .paths = share, .whole_states = c->whole_states},
-            scheme);
-    if (which == DK_MAIN_ENSEMBLE)
-        DK_TRY(dk_note_host_only(scope, &c->settings, &c->run->cuda));
-    return dk_particle_sampler(scope, &c->problem, stream, which == DK_MAIN_ENSEMBLE ? 0 : c->substeps,
-                               which == DK_MAIN_ENSEMBLE, &scheme->sampler);
-}
-
-dkdg_status dk_follow_rank_zero(dk_run *run)
-{
-    for (;;) {
-        team_call call;
-        DK_TRY(dk_team_receive(run->scope, run->options.team, 0, &call, sizeof call));
-        if (call.index == NO_MORE_CASES)
-            return DKDG_OK;
-        DK_SCOPE(work, run->scope);
-        dk_case c = {.scope = work,
-                     .run = run,
-                     .index = call.index,
-                     .whole_states = call.whole_states,
-                     .substeps = call.substeps};
-        dk_scheme_sampler scheme;
-        DK_TRY(dk_run_settings(work, run, c.index, &c.settings, &c.parameters));
-        DK_TRY(dk_problem_build(work, &c.settings, &c.problem));
-        DK_TRY(open_sampler(work, &c, (int)call.ensemble, &scheme));
-        DK_TRY(dk_serve(work, &scheme.sampler, run->options.team, keeps_samples(&c, (int)call.ensemble)));
-        dk_scope_close(work);
-    }
-}
 
 /* Brings the outcome up to date with the sums. */
 static void take_stock(const ensemble *e)
@@ -133,7 +52,7 @@ static dkdg_status consume(void *context, const dk_batch *batch)
         DK_TRY(dk_rows_append(&c->rows[DK_SAMPLE_ROWS], row, batch->samples, batch->paths));
         DK_TRY(dk_rows_append(&c->rows[DK_STATE_ROWS], row, batch->snapshots, batch->snapshot_paths));
     }
-    if (!c->run->folder || dk_now() - c->run->last_checkpoint < c->settings.output.checkpoint_seconds)
+    if (!dk_checkpoint_is_due(c))
         return DKDG_OK;
     take_stock(e);
     return dk_case_save(c, false);
@@ -158,42 +77,16 @@ static dkdg_status write_fields(dk_scope *scope, const ensemble *e)
     return DKDG_OK;
 }
 
-static dkdg_status note_setup(ensemble *e, double seconds)
-{
-    dk_case *c = e->c;
-    dk_outcome *outcome = &c->outcome;
-    const bool scheme = uses_scheme(c, e->which);
-    dk_outcome_note_method(outcome, scheme ? &e->scheme.stepper : NULL, &e->scheme.sampler);
-    outcome->noise_free_seconds = scheme ? e->scheme.noise_free_seconds : 0;
-    outcome->setup_seconds += seconds - outcome->noise_free_seconds;
-    if (scheme) {
-        outcome->fewest_particles = e->scheme.noise_free.fewest_particles;
-        const double started = dk_now();
-        DK_TRY(dk_doubt_path(c->scope, &e->scheme.stepper, &e->scheme.noise_free, c->prefix, &outcome->doubted));
-        outcome->noise_free_seconds += dk_now() - started;
-    }
-    /* A merge samples nothing, so it reports how the shards did. */
-    DK_EACH (fact, c->run->gather ? outcome->facts : NULL) {
-        const dk_node *original = dk_get(c->saved.result, fact->key);
-        if (original && !original->first) {
-            fact->kind = original->kind;
-            fact->text = original->text;
-            fact->number = original->number;
-        }
-    }
-    return dk_open_rows(c);
-}
-
 /* A reference that has no paths yet takes as many sub-steps as it needs. */
 static dkdg_status measure_step(ensemble *e)
 {
     dk_case *c = e->c;
     const bool own = e->which == DK_MAIN_ENSEMBLE;
     size_t none = 0;
-    if (uses_scheme(c, e->which) || !dk_wants_step_bias(&c->settings, own))
+    if (dk_uses_scheme(c, e->which) || !dk_wants_step_bias(&c->settings, own))
         return DKDG_OK;
     DK_NEW(c->scope, e->biases, c->settings.observable_count + c->settings.moment_count);
-    DK_TRY(dk_measure_step_bias(c->scope, &c->problem, stream_of(c, e->which),
+    DK_TRY(dk_measure_step_bias(c->scope, &c->problem, dk_stream_of(c, e->which),
                                 !own && !dk_sums_paths(&c->saved.sums[e->which]),
                                 own ? c->settings.ensemble.paths : SIZE_MAX, own ? &none : &c->substeps, e->biases));
     for (size_t k = 0; k < c->settings.moment_count && own; k++)
@@ -241,7 +134,7 @@ static dkdg_status conclude(dk_scope *work, ensemble *e)
             DK_TRY(write_fields(work, e));
         if (e->biases)
             dk_doubt_particle_step(work, &c->outcome, e->biases, c->prefix);
-        if (uses_scheme(c, e->which))
+        if (dk_uses_scheme(c, e->which))
             DK_TRY(dk_sampled_rounding(c->scope, &e->scheme, c->outcome.estimates, &rounding));
     }
     dk_scope_close(work);
@@ -259,20 +152,14 @@ dkdg_status dk_sample_case(dk_case *c, int which)
         c->outcome.reference_substeps = (double)c->substeps;
         DK_TRY(dk_call_team(c, which));
     }
-    DK_TRY(open_sampler(work, c, which, &e.scheme));
+    DK_TRY(dk_open_ensemble(work, c, which, &e.scheme));
     if (which == DK_MAIN_ENSEMBLE)
-        DK_TRY(note_setup(&e, dk_now() - started));
+        DK_TRY(dk_note_setup(c, &e.scheme, dk_now() - started));
     e.seconds_before = c->outcome.reference_seconds + dk_now() - started;
 
-    const size_t record_size = dk_record_size(&e.scheme.sampler.layout.statistics);
     uint64_t range[2];
-    dk_shard_range(c->run->manifest.shard, dk_wanted_paths(&c->settings, which), range);
-    if (!dk_sums_paths(sums))
-        sums->first_chunk = sums->next_chunk = range[0] / DK_CHUNK;
-    else if (sums->record_size != record_size)
-        return dk_fail(work, DKDG_ERROR_INPUT,
-                       "the checkpoint of case %zu does not fit this config; run without --resume", c->index);
-    DK_NEW(work, e.record, record_size);
+    DK_TRY(dk_ready_sums(c, which, &e.scheme.sampler, range));
+    DK_NEW(work, e.record, dk_record_size(&e.scheme.sampler.layout.statistics));
     take_stock(&e);
     check_stored_means(&e);
     const dk_sampling sampling = {.sampler = &e.scheme.sampler,
@@ -280,7 +167,7 @@ dkdg_status dk_sample_case(dk_case *c, int which)
                                   .sums_scope = c->scope,
                                   .goal = range[1],
                                   .tolerance = which == DK_MAIN_ENSEMBLE ? c->settings.ensemble.tolerance : 0,
-                                  .samples = keeps_samples(c, which),
+                                  .samples = dk_keeps_samples(c, which),
                                   .team = c->run->options.team,
                                   .consume = consume,
                                   .context = &e};

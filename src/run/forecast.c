@@ -140,6 +140,8 @@ static dkdg_status time_scheme(dk_scope *scope, trial *t)
 {
     dk_forecast *f = t->forecast;
     const size_t paths = t->settings->ensemble.paths;
+    /* All the levels, in pairs, beside the finest alone. */
+    const double levels = t->settings->ensemble.levels ? 1.7 : 1;
     dk_scheme_sampler scheme;
     DK_SCOPE(work, scope);
     DK_TRY(shorten(scope, t, 2e4, (double)f->problem.space.dofs));
@@ -149,14 +151,15 @@ static dkdg_status time_scheme(dk_scope *scope, trial *t)
         &(dk_scheme_request){.cuda = t->request->cuda, .paths = paths, .real_steps = t->settings->time.steps},
         &scheme));
     f->seconds += dk_now() - started + scheme.noise_free_seconds * (t->stretch - 1);
-    f->bytes = (double)dk_scope_bytes(work);
+    f->bytes = levels * (double)dk_scope_bytes(work);
     const dk_sampler *sampler = &scheme.sampler;
     DK_TRY(time_paths(work, t, sampler, DK_MIN(DK_MIN(paths, sampler->capacity), 4 * sampler->least),
-                      dk_round_up(paths, DK_CHUNK / 2), t->stretch));
+                      dk_round_up((size_t)(levels * (double)paths), DK_CHUNK / 2), t->stretch));
     if (scheme.history) {
         const dk_program *program = &scheme.job.program;
-        const double step_bytes = 8 * (double)(program->mean_width + program->controls * program->flux_rows);
-        f->bytes += fmin(step_bytes * (double)t->settings->time.steps, 0.5e6 * t->settings->compute.history_megabytes) *
+        const double step_bytes = 8 * (double)(program->mean_width + program->weight_width);
+        f->bytes += fmin(levels * levels * step_bytes * (double)t->settings->time.steps,
+                         0.5e6 * t->settings->compute.history_megabytes) *
                     (scheme.job.single ? 1.5 : 1);
     }
     dk_put_number(f->outcome.facts, "device_bytes", sampler->plan ? (double)sampler->bytes : NAN);

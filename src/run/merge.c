@@ -110,11 +110,10 @@ static dkdg_status add_sums(dk_scope *scope, dk_scope *work, const dk_problem *p
 {
     if (!dk_sums_paths(part))
         return DKDG_OK;
-    const dk_settings *settings = problem->settings;
-    const bool own = which == DK_MAIN_ENSEMBLE, particles = !own || settings->ensemble.estimator == DK_PARTICLES;
+    const bool own = which != DK_REFERENCE_ENSEMBLE;
     dk_sampler sampler;
-    DK_TRY(dk_sampler_begin(work, problem, own && settings->ensemble.estimator == DK_CONTROL_VARIATE,
-                            particles || problem->interaction.rank, own, &sampler));
+    DK_TRY(
+        dk_sampler_begin(work, problem, !own || problem->settings->ensemble.estimator == DK_PARTICLES, own, &sampler));
     if (part->record_size != dk_record_size(&sampler.layout.statistics) ||
         part->first_chunk * DK_CHUNK != dk_sums_end(whole))
         return dk_fail(scope, DKDG_ERROR_INPUT,

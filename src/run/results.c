@@ -2,6 +2,7 @@
 
 #include "base/machine.h"
 #include "report/csv.h"
+#include "report/levels.h"
 #include "report/plots.h"
 #include "report/series.h"
 
@@ -74,6 +75,7 @@ dkdg_status dk_write_output(dk_run *run, const dk_node *results, bool finished)
     if (finished && run->manifest.shard.count == 1) {
         dk_progress_phase(work, "drawing the plots");
         DK_TRY(dk_plot_errors(work, run->folder, results));
+        DK_TRY(dk_plot_levels(work, run->folder, results));
         DK_TRY(dk_plot_fields(work, run->folder, results));
     }
     dk_scope_close(work);

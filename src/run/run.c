@@ -16,6 +16,8 @@ uint64_t dk_wanted_paths(const dk_settings *settings, int ensemble)
 {
     if (ensemble == DK_REFERENCE_ENSEMBLE)
         return settings->reference == DK_REFERENCE_PARTICLES ? settings->ensemble.reference_paths : 0;
+    if (ensemble >= DK_FIRST_LEVEL + (int)settings->ensemble.levels)
+        return 0;
     return dk_runs_paths(settings) ? settings->ensemble.paths : 0;
 }
 

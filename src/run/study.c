@@ -4,10 +4,10 @@
 #include "report/summary.h"
 #include "run/compute.h"
 #include "run/cores.h"
-#include "run/ensembles.h"
 #include "run/forecast.h"
 #include "run/meshes.h"
 #include "run/results.h"
+#include "run/samplers.h"
 
 #include <inttypes.h>
 

@@ -44,19 +44,15 @@ dk_pass dk_solver_schedule(const dk_solver *solver, bool single, dk_schedule *sc
 
 static dkdg_status build_mass_fix(dk_scope *scope, const dk_system *system, dk_solver *solver)
 {
-    const size_t h = (size_t)solver->height;
     const double volume = dk_dot(solver->size, system->mass, system->constant);
-    dk_strip_builder row, column;
-    DK_TRY(dk_strips_begin(scope, 1, 1, &row));
-    DK_TRY(dk_strips_begin(scope, solver->height, solver->size / h, &column));
+    DK_SCOPE(work, scope);
+    double *shares;
+    DK_NEW(work, shares, solver->size);
     for (size_t i = 0; i < solver->size; i++)
-        DK_TRY(dk_strips_add(&row, i, &(double){system->mass[i] / volume}, 0));
-    dk_strips_next(&row);
-    for (size_t i = 0; i < solver->size; i += h, dk_strips_next(&column))
-        DK_TRY(dk_strips_add(&column, 0, system->constant + i, 0));
-    solver->mass = dk_strips_view(&row);
-    solver->constant = dk_strips_view(&column);
-    return DKDG_OK;
+        shares[i] = system->mass[i] / volume;
+    DK_TRY(dk_row_strips(scope, solver->size, shares, &solver->mass));
+    dk_scope_close(work);
+    return dk_column_strips(scope, solver->size, solver->height, system->constant, &solver->constant);
 }
 
 static dkdg_status build_chebyshev(dk_scope *scope, const dk_system *system, dk_solver *solver)

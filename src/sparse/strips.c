@@ -67,6 +67,27 @@ dkdg_status dk_strips_of(dk_scope *scope, const dk_matrix *matrix, double factor
     return DKDG_OK;
 }
 
+dkdg_status dk_row_strips(dk_scope *scope, size_t count, const double *values, dk_strips *strips)
+{
+    dk_strip_builder row;
+    DK_TRY(dk_strips_begin(scope, 1, 1, &row));
+    for (size_t i = 0; i < count; i++)
+        DK_TRY(dk_strips_add(&row, i, values + i, 0));
+    dk_strips_next(&row);
+    *strips = dk_strips_view(&row);
+    return DKDG_OK;
+}
+
+dkdg_status dk_column_strips(dk_scope *scope, size_t count, int height, const double *values, dk_strips *strips)
+{
+    dk_strip_builder column;
+    DK_TRY(dk_strips_begin(scope, height, count / (size_t)height, &column));
+    for (size_t i = 0; i < count; i += (size_t)height, dk_strips_next(&column))
+        DK_TRY(dk_strips_add(&column, 0, values + i, 0));
+    *strips = dk_strips_view(&column);
+    return DKDG_OK;
+}
+
 double dk_strip_dot(const dk_strips *strips, size_t row, const double *x)
 {
     double sum = 0;

@@ -25,6 +25,10 @@ dk_strips dk_strips_view(const dk_strip_builder *builder);
 /* factor times a matrix. Columns that hold only rounding, beside the rest of their block row, are left out. */
 dkdg_status dk_strips_of(dk_scope *scope, const dk_matrix *matrix, double factor, dk_strips *strips);
 
+/* A vector as a matrix of one row, and of one column. */
+dkdg_status dk_row_strips(dk_scope *scope, size_t count, const double *values, dk_strips *strips);
+dkdg_status dk_column_strips(dk_scope *scope, size_t count, int height, const double *values, dk_strips *strips);
+
 /* One row of a matrix of height 1, times x. */
 double dk_strip_dot(const dk_strips *strips, size_t row, const double *x);
 

@@ -163,10 +163,16 @@ dkdg_status dk_operators_build(dk_scope *scope, const dk_problem *problem, const
                        dk_stiffness_cause(scope, problem, operators));
     DK_TRY(status);
     dk_scope_close(work);
+    if (problem->interaction.rank)
+        DK_TRY(dk_transport_build(scope, problem, &operators->transport));
+    if (settings->space.positivity && !options->precise)
+        DK_TRY(dk_positivity_build(scope, problem, &operators->decay, &operators->divergence, 1 / theta,
+                                   operators->transport.speeds.strips / DK_MAX(problem->mesh.facet_count, 1),
+                                   &operators->positivity));
     operators->incremental = stiff || operators->continuous || operators->implicit.kind != DK_SOLVER_DIRECT;
     if (!operators->incremental) {
         dk_scope_close(decay);
         operators->decay = (dk_strips){.height = 0};
     }
-    return problem->interaction.rank ? dk_transport_build(scope, problem, &operators->transport) : DKDG_OK;
+    return DKDG_OK;
 }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "solve/solver.h"
+#include "step/positivity.h"
 #include "step/transport.h"
 
 typedef struct {
@@ -24,6 +25,7 @@ typedef struct {
     dk_strips gather, scatter; /* E' and E, for cg */
     dk_solver implicit, mass;  /* the mass matrix needs a solver only for cg */
     dk_transport transport;
+    dk_positivity positivity; /* none for a precise step */
 } dk_operators;
 
 dkdg_status dk_operators_build(dk_scope *scope, const dk_problem *problem, const dk_step_options *options,

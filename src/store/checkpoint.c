@@ -7,7 +7,8 @@
 #include <string.h>
 
 #define MAGIC "dkdgcase"
-enum { FORMAT = 1, WORD = sizeof(uint64_t) };
+/* The second format is used only where there are levels, so that an older dkdg can read all else. */
+enum { FORMAT = 1, FORMAT_WITH_LEVELS = 2, WORD = sizeof(uint64_t) };
 
 static const char *checkpoint_name(dk_scope *scope, size_t index)
 {
@@ -39,13 +40,19 @@ dkdg_status dk_checkpoint_write(dk_scope *scope, dk_folder *folder, size_t index
     DK_SCOPE(work, scope);
     dk_text out = {.scope = work};
     dk_text_bytes(&out, MAGIC, WORD);
-    put_word(&out, FORMAT);
+    put_word(&out, checkpoint->levels ? FORMAT_WITH_LEVELS : FORMAT);
     put_word(&out, checkpoint->identity);
     put_word(&out, checkpoint->mesh_hash);
     put_word(&out, checkpoint->goal);
     dk_text_bytes(&out, checkpoint->marks, sizeof checkpoint->marks);
-    for (int which = 0; which < DK_ENSEMBLES; which++)
+    for (int which = 0; which < DK_FIRST_LEVEL; which++)
         put_sums(&out, &checkpoint->sums[which]);
+    if (checkpoint->levels)
+        put_word(&out, checkpoint->levels);
+    for (size_t level = 0; level < checkpoint->levels; level++) {
+        put_word(&out, checkpoint->level_goals[level]);
+        put_sums(&out, &checkpoint->sums[DK_FIRST_LEVEL + level]);
+    }
     dk_write_json(&out, checkpoint->result, true);
     put_word(&out, dk_hash(DK_HASH_START, out.data, out.length));
     DK_TRY(dk_folder_write(work, folder, checkpoint_name(work, index), &out));
@@ -124,16 +131,21 @@ dkdg_status dk_checkpoint_read(dk_scope *scope, const dk_folder *folder, size_t 
         return damaged(scope, path);
     cursor in = {file.data + WORD, file.length - 2 * (size_t)WORD, false};
     const uint64_t format = take_word(&in);
-    if (format != FORMAT)
+    if (format != FORMAT && format != FORMAT_WITH_LEVELS)
         return dk_fail(scope, DKDG_ERROR_INPUT,
                        "the checkpoint %s has format %" PRIu64 ", from a newer dkdg; upgrade to read it", path, format);
     checkpoint->identity = take_word(&in);
     checkpoint->mesh_hash = take_word(&in);
     checkpoint->goal = take_word(&in);
     take(&in, checkpoint->marks, sizeof checkpoint->marks);
-    for (int which = 0; which < DK_ENSEMBLES; which++)
+    for (int which = 0; which < DK_FIRST_LEVEL; which++)
         DK_TRY(take_sums(scope, &in, &checkpoint->sums[which]));
-    if (in.short_of_bytes)
+    checkpoint->levels = format == FORMAT_WITH_LEVELS ? take_word(&in) : 0;
+    for (size_t level = 0; level < DK_MIN(checkpoint->levels, (size_t)DK_MAX_LEVELS); level++) {
+        checkpoint->level_goals[level] = take_word(&in);
+        DK_TRY(take_sums(scope, &in, &checkpoint->sums[DK_FIRST_LEVEL + level]));
+    }
+    if (in.short_of_bytes || checkpoint->levels > DK_MAX_LEVELS)
         return damaged(scope, path);
     DK_TRY(dk_read_yaml(scope, in.at, in.left, path, false, &checkpoint->result));
     dk_scope_close(work);

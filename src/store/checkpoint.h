@@ -1,11 +1,12 @@
 /* One case's saved state. docs/long-runs.md gives the format. */
 #pragma once
 
-#include "base/tree.h"
+#include "config/settings.h"
 #include "ensemble/sums.h"
 #include "store/rows.h"
 
-enum { DK_MAIN_ENSEMBLE, DK_REFERENCE_ENSEMBLE, DK_ENSEMBLES };
+/* A multilevel case has an ensemble for each level, in place of the main one. */
+enum { DK_MAIN_ENSEMBLE, DK_REFERENCE_ENSEMBLE, DK_FIRST_LEVEL, DK_ENSEMBLES = DK_FIRST_LEVEL + DK_MAX_LEVELS };
 enum { DK_SAMPLE_ROWS, DK_STATE_ROWS, DK_ROW_FILES };
 
 typedef struct {
@@ -14,7 +15,9 @@ typedef struct {
     uint64_t goal;      /* a hash of the paths and tolerance that it finished with, or 0 */
     dk_row_mark marks[DK_ROW_FILES];
     dk_sums sums[DK_ENSEMBLES];
-    dk_node *result; /* its entry in results.json; NULL if nothing was saved */
+    size_t levels;
+    uint64_t level_goals[DK_MAX_LEVELS]; /* the paths that each is to have when the present round ends */
+    dk_node *result;                     /* its entry in results.json; NULL if nothing was saved */
 } dk_checkpoint;
 
 const char *dk_row_file_name(dk_scope *scope, size_t index, int which);

@@ -14,7 +14,8 @@ static const char *const free_keys[] = {"compute.backend", "compute.threads",   
 static const char *const goal_keys[] = {"ensemble.paths", "ensemble.tolerance", "ensemble.reference_paths"};
 
 /* Keys that the first release lacked, with their defaults as text. At those, a config is the one that it wrote. */
-static const char *const later_keys[][2] = {{"functionals", "{}"}};
+static const char *const later_keys[][2] = {
+    {"functionals", "{}"}, {"model.start", "fixed"}, {"space.positivity", "false"}, {"ensemble.levels", "null"}};
 
 static void remove_value(dk_node *config, const char *key)
 {

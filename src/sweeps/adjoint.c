@@ -32,16 +32,19 @@ static size_t rank_of(const dk_host_step *host)
     return host->stepper->problem->interaction.rank;
 }
 
-/* What a nonlinear pass is about to read, as kernels/noise.h and kernels/product.h expect it. */
+/* What a nonlinear pass is about to read, as its kernel expects it. */
 static void record(const dk_host_step *host, const dk_pass *pass, const double *rows, double *mean)
 {
     const dk_noise *noise = &host->program->noise;
-    const size_t modes = (size_t)noise->shape.modes, points = (size_t)noise->shape.points, dofs = host->program->dofs;
+    const size_t dofs = host->program->dofs;
     if (pass->kind == DK_PASS_NOISE) {
-        for (size_t cell = 0; cell < noise->cells; cell++) {
-            dk_gemv(points, modes, noise->basis, rows + pass->source[0] + cell * modes, mean + cell * points);
-            dk_scale(points, ((const double *)noise->scale)[cell], mean + cell * points);
-        }
+        for (size_t cell = 0; cell < noise->cells; cell++)
+            dk_cell_densities(noise, rows + pass->source[0], cell, mean + cell * (size_t)noise->shape.points);
+    } else if (pass->kind == DK_PASS_LIMIT) {
+        memcpy(mean, rows + pass->target, dofs * sizeof *mean);
+        for (size_t pair = 0; pair < pass->matrix[0].strips; pair++)
+            mean[dofs + pair] = dk_strip_dot(&pass->matrix[0], pair, rows + pass->source[0]) +
+                                (pass->addends ? rows[pass->coefficients + pair] : 0);
     } else if (pass->kind == DK_PASS_UPWIND) {
         for (size_t point = 0; point < pass->count; point++) {
             mean[3 * point] = dk_strip_dot(&pass->matrix[0], point, rows + pass->source[0]);
@@ -60,7 +63,7 @@ void dk_step_forwards(const dk_host_step *host, double *rows, double *mean)
         const dk_pass *pass = &host->program->passes[k];
         if (mean)
             record(host, pass, rows, mean + pass->mean);
-        if (pass->kind != DK_PASS_NOISE)
+        if (pass->kind != DK_PASS_NOISE && pass->kind < DK_PASS_NORMALS)
             host->kernels->pass(pass, rows);
     }
 }
@@ -102,9 +105,9 @@ static void step_back(const dk_host_step *host, size_t first, size_t last, doubl
         const dk_pass *pass = &host->program->passes[last];
         if (mean && is_bilinear(pass))
             transpose_bilinear(pass, adjoint, mean + pass->mean, host->program->dofs);
-        if (pass->kind != DK_PASS_UPWIND)
+        if (pass->kind < DK_PASS_UPWIND)
             host->kernels->transposed(pass, adjoint);
-        else if (mean)
+        else if (pass->kind == DK_PASS_UPWIND && mean)
             transpose_upwind(pass, adjoint, mean + pass->mean);
     }
 }
@@ -119,4 +122,14 @@ void dk_adjoint_from_noise(const dk_host_step *host, double *adjoint, const doub
     const size_t noise = host->stepper->noise_pass;
     memset(adjoint + host->program->passes[noise].target, 0, host->program->flux_rows * sizeof *adjoint);
     step_back(host, 0, noise, adjoint, mean);
+}
+
+void dk_adjoint_to_start(const dk_host_step *host, double *adjoint, double *sensitivity)
+{
+    const dk_program *program = host->program;
+    const size_t temporaries = (program->rows - program->dofs) * sizeof *adjoint;
+    memset(adjoint + program->dofs, 0, temporaries);
+    step_back(host, program->pass_count, program->pass_count + program->opening.pass_count, adjoint, NULL);
+    memcpy(sensitivity, adjoint + program->passes[program->pass_count].target, program->dofs * sizeof *adjoint);
+    memset(adjoint + program->dofs, 0, temporaries);
 }

@@ -1,7 +1,7 @@
 /* One path on the host: forwards without noise, and backwards through the transposed passes.
  *
  * Transposing the very program that the back ends run gives the exact estimator and the control variate for every
- * scheme, method and solver at once. `rows` and `adjoint` are whole workspaces. */
+ * scheme, method and solver at once. The limiter is left out. `rows` and `adjoint` are whole workspaces. */
 #pragma once
 
 #include "backend/cpu/kernels.h"
@@ -25,3 +25,5 @@ void dk_step_forwards(const dk_host_step *host, double *rows, double *mean);
  * step's row of the background, which only an interaction needs. */
 void dk_adjoint_to_noise(const dk_host_step *host, double *adjoint, const double *mean);
 void dk_adjoint_from_noise(const dk_host_step *host, double *adjoint, const double *mean);
+/* Through a random start. `sensitivity` is [dof], to its normals. The state's adjoint stays as it is. */
+void dk_adjoint_to_start(const dk_host_step *host, double *adjoint, double *sensitivity);

@@ -24,7 +24,7 @@ static void add_variance(const sweep *s, size_t cell)
     for (size_t index = 1; index < s->indices.count; index++) {
         double *psi = s->psi + index * program->rows;
         for (size_t c = 0; c < dim && index + 1 < s->indices.count; c++)
-            dk_gemv(points, m, stepper->flux_basis, psi + pass->target + (cell * dim + c) * m,
+            dk_gemv(points, m, stepper->rule.basis, psi + pass->target + (cell * dim + c) * m,
                     s->gradients + (index * dim + c) * points);
         if (index <= program->observables)
             continue;
@@ -34,11 +34,20 @@ static void add_variance(const sweep *s, size_t cell)
                 for (size_t c = 0; split->part && split->rest && c < dim; c++)
                     sum += s->gradients[(split->part * dim + c) * points + q] *
                            s->gradients[(split->rest * dim + c) * points + q];
-            s->load[q] = stepper->weights[q] * sum;
+            s->load[q] = stepper->rule.weights[q] * sum;
         }
         dk_gemm(1, points, n, ((const double *)program->noise.scale)[cell] / 2, s->load, program->noise.basis,
                 psi + pass->source[0] + cell * n);
     }
+}
+
+static void observe(const sweep *s, size_t step)
+{
+    const dk_program *program = s->host.program;
+    for (size_t m = 0; m < program->observables; m++)
+        if (dk_observed_step(s->host.stepper, m) == step)
+            dk_axpy(program->dofs, 1, s->host.stepper->problem->observables + m * program->dofs,
+                    s->psi + (1 + m) * program->rows);
 }
 
 static dkdg_status sweep_back(dk_scope *scope, sweep *s)
@@ -50,10 +59,7 @@ static dkdg_status sweep_back(dk_scope *scope, sweep *s)
         step = DK_MAX(step, dk_observed_step(stepper, m));
     for (const double steps = (double)step; step > 0; step--) {
         const double done = 1 - (double)step / steps;
-        for (size_t m = 0; m < program->observables; m++)
-            if (dk_observed_step(stepper, m) == step)
-                dk_axpy(program->dofs, 1, stepper->problem->observables + m * program->dofs,
-                        s->psi + (1 + m) * program->rows);
+        observe(s, step);
         for (size_t index = 1; index < s->indices.count; index++) {
             dk_adjoint_to_noise(&s->host, s->psi + index * program->rows, NULL);
             DK_TRY(dk_poll_step(scope, &s->host, done));
@@ -66,6 +72,22 @@ static dkdg_status sweep_back(dk_scope *scope, sweep *s)
             dk_adjoint_from_noise(&s->host, s->psi + index * program->rows, NULL);
             DK_TRY(dk_poll_step(scope, &s->host, done));
         }
+    }
+    return DKDG_OK;
+}
+
+/* A random start is Gaussian, so it too adds half its variance. */
+static dkdg_status add_start(dk_scope *scope, const sweep *s, double *terms)
+{
+    const size_t dofs = s->host.program->dofs;
+    double *sensitivities;
+    DK_NEW(scope, sensitivities, s->indices.count * dofs);
+    observe(s, 0);
+    for (size_t index = 1; index < s->indices.count; index++) {
+        dk_adjoint_to_start(&s->host, s->psi + index * s->host.program->rows, sensitivities + index * dofs);
+        DK_EACH_SPLIT (split, &s->indices, index)
+            terms[index] += dk_dot(dofs, sensitivities + split->part * dofs, sensitivities + split->rest * dofs) / 2;
+        DK_TRY(dk_poll(scope));
     }
     return DKDG_OK;
 }
@@ -95,9 +117,11 @@ dkdg_status dk_exact_moments(dk_scope *scope, const dk_stepper *stepper, double 
     DK_NEW(work, s.load, (size_t)program->noise.shape.points);
     DK_NEW(work, cumulants, s.indices.count);
     DK_TRY(sweep_back(work, &s));
+    if (dk_starts_at_random(stepper))
+        DK_TRY(add_start(work, &s, cumulants));
     for (size_t index = 1; index < s.indices.count; index++)
         cumulants[index] = cumulant_scale(s.indices.monomial[index], settings->model.particles) *
-                           dk_dot(program->dofs, s.psi + index * program->rows, stepper->initial);
+                           (cumulants[index] + dk_dot(program->dofs, s.psi + index * program->rows, stepper->initial));
     DK_TRY(dk_fluctuation_moments(work, settings, &s.indices, cumulants, moments));
     dk_scope_close(work);
     if (!isfinite(dk_max_abs(settings->moment_count, moments)))

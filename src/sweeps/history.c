@@ -1,18 +1,18 @@
 #include "sweeps/history.h"
 
 #include "base/dense.h"
+#include "kernels/scratch.h"
 
-#define DK_SINGLE 0
-#define DK_VECTOR_BYTES 0
-#include "kernels/noise.h"
+#include <string.h>
 
 struct dk_history {
     dk_scope *scope;
     dk_host_step host;
     const dk_step_watcher *watcher; /* during the first sweep */
     size_t controls, window, windows;
-    size_t loaded;          /* the window that the buffers hold, or SIZE_MAX */
-    double *mean, *weights; /* one window */
+    size_t loaded;           /* the window that the buffers hold, or SIZE_MAX */
+    double *mean, *weights;  /* one window */
+    double *opening_weights; /* [control][dof], for a random start */
     double *rows, *adjoints, *block;
     size_t position; /* the window at whose start `rows` stands */
 
@@ -69,27 +69,24 @@ static dkdg_status step_through_window(dk_history *h, size_t index)
 /* In place: sensitivities to the flux become weights of the normals. */
 static void weigh(const dk_history *h, const double *densities, double *weights)
 {
-    const dk_settings *settings = h->host.stepper->problem->settings;
     const dk_noise *noise = &h->host.program->noise;
-    const int n = noise->shape.flux_modes;
-    const size_t entries = dk_packed(n, 0), points = (size_t)noise->shape.points;
-    const double root_particles = sqrt(settings->model.particles);
+    const size_t in_cell = dk_cell_fluxes(noise->shape);
+    const double root_particles = sqrt(h->host.stepper->problem->settings->model.particles);
     for (size_t cell = 0; cell < noise->cells; cell++) {
-        for (size_t q = 0; q < points; q++) {
-            const double rho = densities[cell * points + q];
-            const double mobility =
-                noise->mobility_length ? dk_expr_at(&settings->model.mobility, (dk_point){{rho}}) : rho;
-            dk_block_add((int)entries, (const double *)noise->weight + q * entries, lane_positive(mobility), q == 0,
-                         h->block, 1);
-        }
-        dk_cholesky(n, h->block, 1);
+        dk_cell_factor(noise, densities + cell * (size_t)noise->shape.points, h->block);
         for (size_t m = 0; m < h->controls; m++) {
-            double *g = weights + m * h->host.program->flux_rows + cell * dk_cell_fluxes(noise->shape);
-            dk_scale(dk_cell_fluxes(noise->shape), root_particles, g);
-            for (int c = 0; c < noise->shape.dim; c++, g += n)
-                dk_apply_transposed_factor(n, h->block, g);
+            double *g = weights + m * h->host.program->flux_rows + cell * in_cell;
+            dk_scale(in_cell, root_particles, g);
+            for (int c = 0; c < noise->shape.dim; c++, g += noise->shape.flux_modes)
+                dk_times_factor(noise, h->block, g);
         }
     }
+}
+
+static void add_covariance(size_t controls, size_t normals, const double *weights, double *covariance)
+{
+    for (size_t pair = 0; covariance && pair < controls * controls; pair++)
+        covariance[pair] += dk_dot(normals, weights + pair / controls * normals, weights + pair % controls * normals);
 }
 
 /* Takes the adjoints from a window's end to its start, filling in its weights if they are `wanted`. */
@@ -117,10 +114,25 @@ static dkdg_status sweep_window(dk_history *h, size_t index, bool wanted, double
             h->watcher->see(h->watcher->context, mean + noise->mean, weights);
         if (wanted)
             weigh(h, mean + noise->mean, weights);
-        for (size_t pair = 0; covariance && pair < h->controls * h->controls; pair++)
-            covariance[pair] +=
-                dk_dot(fluxes, weights + pair / h->controls * fluxes, weights + pair % h->controls * fluxes);
+        add_covariance(h->controls, fluxes, weights, covariance);
     }
+    return DKDG_OK;
+}
+
+/* Once the adjoints have reached the first step. */
+static dkdg_status weigh_start(dk_history *h, double *covariance)
+{
+    const dk_problem *problem = h->host.stepper->problem;
+    const size_t dofs = problem->space.dofs;
+    DK_NEW(h->scope, h->opening_weights, h->controls * dofs);
+    for (size_t m = 0; m < h->controls; m++) {
+        double *adjoint = h->adjoints + m * h->host.program->rows;
+        if (!dk_observed_step(h->host.stepper, m))
+            dk_axpy(dofs, 1, problem->observables + m * dofs, adjoint);
+        dk_adjoint_to_start(&h->host, adjoint, h->opening_weights + m * dofs);
+    }
+    dk_scale(h->controls * dofs, sqrt(problem->settings->model.particles), h->opening_weights);
+    add_covariance(h->controls, dofs, h->opening_weights, covariance);
     return DKDG_OK;
 }
 
@@ -159,7 +171,7 @@ dkdg_status dk_history_create(dk_scope *scope, const dk_stepper *stepper, size_t
     DK_NEW(scope, h->weights, window * controls * program->flux_rows);
     DK_NEW(scope, h->rows, program->rows);
     DK_NEW(scope, h->adjoints, controls * program->rows);
-    DK_NEW(scope, h->block, dk_packed(program->noise.shape.flux_modes, 0));
+    DK_NEW(scope, h->block, dk_factor_size(&program->noise));
     memcpy(h->rows, stepper->initial, program->dofs * sizeof *h->rows);
     for (size_t index = h->windows; controls && index-- > 0;) {
         if (index == last_in_group(h, index))
@@ -169,7 +181,7 @@ dkdg_status dk_history_create(dk_scope *scope, const dk_stepper *stepper, size_t
     }
     h->watcher = NULL;
     *history = h;
-    return DKDG_OK;
+    return dk_starts_at_random(stepper) ? weigh_start(h, covariance) : DKDG_OK;
 }
 
 dkdg_status dk_history_background(dk_history *h, size_t step, dk_background *background)
@@ -185,6 +197,8 @@ dkdg_status dk_history_background(dk_history *h, size_t step, dk_background *bac
         DK_TRY(h->controls ? sweep_window(h, index, true, NULL) : step_through_window(h, index));
         h->loaded = index;
     }
-    *background = (dk_background){index * h->window, window_end(h, index) - index * h->window, h->mean, h->weights};
+    *background = (dk_background){
+        index * h->window, window_end(h, index) - index * h->window, h->mean, h->weights, h->host.stepper->initial,
+        h->opening_weights};
     return DKDG_OK;
 }

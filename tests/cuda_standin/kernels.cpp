@@ -10,6 +10,7 @@
 #define blockIdx standin_block
 #define blockDim standin_shape
 #define __syncthreads standin_barrier // NOLINT(bugprone-reserved-identifier)
+#define __syncthreads_or standin_vote // NOLINT(bugprone-reserved-identifier)
 #define dk_shared_memory() standin_shared
 
 #include KERNEL_SOURCE // NOLINT(bugprone-suspicious-include)

@@ -29,6 +29,8 @@ extern long standin_launches, standin_path_steps;
 /* Runs a block's threads, last first, each as far as the next barrier. */
 void standin_run_block(void (*thread)(const void *), const void *argument);
 void standin_barrier(void);
+/* A barrier that says whether any thread came with a condition that holds. */
+bool standin_vote(bool condition);
 /* Does the work now, on a copy of its arguments; or, while the stream is being captured, at each launch of the graph.
  * Device memory can be touched meanwhile. */
 void standin_queue(cudaStream_t stream, void (*work)(const void *), const void *arguments, size_t bytes);

@@ -16,6 +16,7 @@ typedef struct {
 static coroutine scheduler, threads[MOST_THREADS], *current;
 static void (*body)(const void *);
 static const void *body_argument;
+static bool votes, verdict; /* at the next barrier, and at the last */
 
 __attribute__((noinline)) static void jump_to(coroutine *to)
 {
@@ -31,6 +32,13 @@ __attribute__((noinline)) static void pass_control(coroutine *from, coroutine *t
 void standin_barrier(void)
 {
     pass_control(current, &scheduler);
+}
+
+bool standin_vote(bool condition)
+{
+    votes = votes || condition;
+    standin_barrier();
+    return verdict;
 }
 
 static void serve(void)
@@ -71,6 +79,8 @@ void standin_run_block(void (*thread)(const void *), const void *argument)
                 start(current);
             finished += current->finished;
         }
+        verdict = votes;
+        votes = false;
         standin_require(!finished || finished == count, "only some of a block's threads reached a barrier");
     }
 }

@@ -5,7 +5,6 @@
 #include "backend/upload.h"
 #include "base/machine.h"
 #include "base/parallel.h"
-#include "kernels/scratch.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -19,7 +18,7 @@ typedef struct {
     char *tiles, *scratch;
     double *tally, *records, *snapshots;
     dk_background background;
-    float *narrow_mean, *narrow_weights;
+    float *narrowed[DK_BACKGROUND_ARRAYS];
 
     uint64_t first_path;
     size_t paths;
@@ -78,8 +77,8 @@ static dkdg_status open_engine(dk_scope *scope, const dk_job *job, dk_engine *en
     DK_NEW(scope, e->records, chunks * record);
     DK_NEW(scope, e->snapshots,
            dk_snapshots_in(job->snapshot_paths, 0, e->capacity) * job->field_times * program->dofs);
-    DK_NEW(scope, e->narrow_mean, job->single ? job->background_steps * dk_background_mean_width(job) : 0);
-    DK_NEW(scope, e->narrow_weights, job->single ? job->background_steps * dk_background_weight_width(job) : 0);
+    for (int k = 0; k < DK_BACKGROUND_ARRAYS && job->single; k++)
+        DK_NEW(scope, e->narrowed[k], dk_background_values(program, k, job->background_steps));
 
     /* About a tenth of a second. */
     const double slice = 1e9 * (double)e->threads / (dk_step_work(program) * (double)e->capacity);
@@ -120,7 +119,11 @@ static void start_tile(void *state, size_t index, size_t worker)
 {
     const cpu_engine *e = state;
     const dk_cpu_tile tile = tile_at(e, index, worker);
+    const dk_program opening = dk_opening_program(&e->job.program);
+    const dk_background background = dk_opening_background(&e->background);
     e->kernels->start(&e->job.program, &e->job.probes, &tile);
+    if (opening.pass_count)
+        e->kernels->advance(&opening, &background, &tile, background.first, background.first + 1);
 }
 
 static dkdg_status start(void *state, uint64_t first_path, size_t paths)
@@ -135,11 +138,10 @@ static dkdg_status load_background(void *state, const dk_background *background)
 {
     cpu_engine *e = state;
     e->background = *background;
-    if (e->job.single) {
-        dk_narrow(background->count * dk_background_mean_width(&e->job), background->mean, e->narrow_mean);
-        dk_narrow(background->count * dk_background_weight_width(&e->job), background->weights, e->narrow_weights);
-        e->background.mean = e->narrow_mean;
-        e->background.weights = e->narrow_weights;
+    for (int k = 0; k < DK_BACKGROUND_ARRAYS && e->job.single; k++) {
+        const void **array = dk_background_array(&e->background, k);
+        dk_narrow(dk_background_values(&e->job.program, k, background->count), *array, e->narrowed[k]);
+        *array = e->narrowed[k];
     }
     return DKDG_OK;
 }

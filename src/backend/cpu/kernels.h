@@ -29,7 +29,7 @@ typedef struct {
 
 /* Kernels for one path in double, on plain arrays: the host's own. */
 typedef struct {
-    /* Any pass but the noise. */
+    /* A product, an upwind pass or a sweep. */
     void (*pass)(const dk_pass *, double *rows);
     /* The transpose of a pass's linear part: moves its target's adjoint to its addends and sources. */
     void (*transposed)(const dk_pass *, double *adjoint);

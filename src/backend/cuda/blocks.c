@@ -26,13 +26,8 @@ static dkdg_status reserve(dk_scope *scope, dk_stepping *stepping, size_t most, 
 static dkdg_status advance(const dk_stepping *stepping, const dk_launch *launch)
 {
     const blocks *b = (const blocks *)stepping;
-    dk_launch arguments = *launch;
-    arguments.height = b->layout.workers;
-    const dim3 grid = {(unsigned)dk_ceil_div(launch->paths, b->layout.paths), 1, 1},
-               block = {(unsigned)b->layout.paths, (unsigned)b->layout.workers, 1};
-    DK_CUDA(b->queue->scope,
-            cudaLaunchKernel(b->kernel, grid, block, (void *[]){&arguments}, b->layout.shared_bytes, b->queue->stream));
-    return DKDG_OK;
+    return dk_queue_blocks(b->queue, b->kernel, *launch, launch->paths, b->layout.paths, b->layout.workers,
+                           b->layout.shared_bytes);
 }
 
 static dkdg_status find_limits(dk_scope *scope, int device, const void *kernel, dk_block_limits *l)
@@ -105,9 +100,13 @@ dkdg_status dk_blocks_create(const dk_queue *queue, const dk_job *job, const dk_
     DK_TRY(mind_watchdog(b, job, (size_t)together * layout->paths));
 
     dk_lowering lowering = {.scope = scope, .spare_row = job->program.rows, .workers = layout->workers};
-    for (size_t k = 0; k < job->program.pass_count;)
-        DK_TRY(dk_lower(&lowering, job->program.passes, job->program.pass_count, &k));
+    const dk_program parts[] = {job->program, dk_opening_program(&job->program)};
+    for (size_t part = 0; part < DK_COUNT(parts); part++) {
+        s->program.pass_count = lowering.count;
+        for (size_t k = 0; k < parts[part].pass_count;)
+            DK_TRY(dk_lower(&lowering, parts[part].passes, parts[part].pass_count, &k));
+    }
     s->program.passes = lowering.passes;
-    s->program.pass_count = lowering.count;
+    s->program.opening.pass_count = lowering.count - s->program.pass_count;
     return DKDG_OK;
 }

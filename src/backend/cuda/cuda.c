@@ -21,7 +21,13 @@ static dkdg_status start(void *state, uint64_t first_path, size_t paths)
     dk_cuda_engine *e = state;
     e->launch.first_path = first_path;
     e->launch.paths = paths;
-    return over_cells(e, e->kernels->start);
+    DK_TRY(over_cells(e, e->kernels->start));
+    dk_launch opening = e->launch;
+    opening.program = dk_opening_program(&opening.program);
+    opening.background = dk_opening_background(&opening.background);
+    opening.first = DK_OPENING_STEP;
+    opening.last = opening.first + 1;
+    return opening.program.pass_count ? e->stepping->advance(e->stepping, &opening) : DKDG_OK;
 }
 
 static dkdg_status copy_background(const dk_cuda_engine *e, void *to, const double *from, size_t count)
@@ -39,8 +45,11 @@ static dkdg_status load_background(void *state, const dk_background *background)
     dk_cuda_engine *e = state;
     e->launch.background.first = background->first;
     e->launch.background.count = background->count;
-    DK_TRY(copy_background(e, e->mean, background->mean, background->count * dk_background_mean_width(e->job)));
-    return copy_background(e, e->weights, background->weights, background->count * dk_background_weight_width(e->job));
+    dk_background host = *background;
+    for (int k = 0; k < DK_BACKGROUND_ARRAYS; k++)
+        DK_TRY(copy_background(e, (void *)*dk_background_array(&e->launch.background, k),
+                               *dk_background_array(&host, k), dk_background_values(&e->job->program, k, host.count)));
+    return DKDG_OK;
 }
 
 static dkdg_status advance(void *state, size_t first_step, size_t last_step)

@@ -154,3 +154,12 @@ dkdg_status dk_queue_launch(const dk_queue *queue, const void *kernel, dk_launch
     DK_CUDA(queue->scope, cudaLaunchKernel(kernel, grid, block, (void *[]){&arguments}, 0, queue->stream));
     return DKDG_OK;
 }
+
+dkdg_status dk_queue_blocks(const dk_queue *queue, const void *kernel, dk_launch arguments, size_t width, size_t paths,
+                            size_t workers, size_t shared_bytes)
+{
+    arguments.height = workers;
+    const dim3 grid = {(unsigned)dk_ceil_div(width, paths), 1, 1}, block = {(unsigned)paths, (unsigned)workers, 1};
+    DK_CUDA(queue->scope, cudaLaunchKernel(kernel, grid, block, (void *[]){&arguments}, shared_bytes, queue->stream));
+    return DKDG_OK;
+}

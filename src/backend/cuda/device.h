@@ -31,6 +31,9 @@ dkdg_status dk_queue_keep_up(dk_queue *queue);
 /* Over `width` by `height` threads. Nothing is launched if either is 0. */
 dkdg_status dk_queue_launch(const dk_queue *queue, const void *kernel, dk_launch arguments, size_t width,
                             size_t height);
+/* The same in blocks of `paths` by `workers`, which share barriers. `width` is rounded up to whole blocks. */
+dkdg_status dk_queue_blocks(const dk_queue *queue, const void *kernel, dk_launch arguments, size_t width, size_t paths,
+                            size_t workers, size_t shared_bytes);
 
 dkdg_status dk_device_attribute(dk_scope *scope, enum cudaDeviceAttr attribute, int device, size_t *value);
 

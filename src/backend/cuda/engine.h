@@ -11,8 +11,7 @@ typedef struct {
     dk_stepping *stepping;
     dk_launch launch;
     size_t value_bytes;
-    void *mean, *weights; /* the background, on the device */
-    float *narrowed;      /* on the host, for single precision */
+    float *narrowed; /* on the host, for single precision */
 } dk_cuda_engine;
 
 /* Uploads the job, and sizes a batch to the free memory. */

@@ -7,8 +7,8 @@
 extern "C" {
 #endif
 
-/* The block of every kernel but those that advance paths by themselves. */
-enum { DK_BLOCK_X = 32, DK_BLOCK_Y = 4, DK_MAX_HEIGHT_OF_LAUNCH = 65535 * DK_BLOCK_Y };
+/* The block of every kernel but those whose workers wait for each other. */
+enum { DK_BLOCK_X = 32, DK_BLOCK_Y = 4, DK_LIMITER_THREADS = 256, DK_MAX_HEIGHT_OF_LAUNCH = 65535 * DK_BLOCK_Y };
 
 /* Where the staged plan stands. It lives on the device, because a graph's arguments are fixed. */
 typedef struct {
@@ -55,7 +55,8 @@ typedef struct {
     const void *start, *observe, *inspect, *field, *snapshot;
     const void *enter, *leave; /* the states of the sub-batch that starts at path `index`, to and from the workspace */
     const void *next_step;
-    const void *convert; /* `width` values from `vector` to `work` */
+    const void *coupling, *limit; /* the staged plan's pass `index`; the limiter in blocks of (paths, workers) */
+    const void *convert;          /* `width` values from `vector` to `work` */
 } dk_path_kernels;
 
 typedef struct {

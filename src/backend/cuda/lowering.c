@@ -35,7 +35,8 @@ static size_t parts_of(const dk_pass *pass)
 size_t dk_partial_sum_rows(const dk_program *program)
 {
     size_t rows = 0;
-    for (const dk_pass *pass = program->passes; pass < program->passes + program->pass_count; pass++)
+    for (const dk_pass *pass = program->passes;
+         pass < program->passes + program->pass_count + program->opening.pass_count; pass++)
         rows = DK_MAX(rows, parts_of(pass) > 1 ? parts_of(pass) * pass->count : 0);
     return rows;
 }

@@ -14,17 +14,22 @@ static dkdg_status free_bytes(dk_scope *scope, size_t *bytes)
 
 static dkdg_status allocate_background(dk_cuda_engine *e, size_t *steps)
 {
-    const size_t mean = dk_background_mean_width(e->job), weights = dk_background_weight_width(e->job);
-    size_t room = 0;
+    const dk_program *program = &e->job->program;
+    const size_t width = dk_background_values(program, 0, 1) + dk_background_values(program, 1, 1);
+    size_t room = 0, largest = 0;
     *steps = 0;
-    if (!mean && !weights)
+    if (!width)
         return DKDG_OK;
     DK_TRY(free_bytes(e->scope, &room));
-    *steps = DK_MAX(DK_MIN(e->job->background_steps, room / 4 / ((mean + weights) * e->value_bytes)), 1);
-    DK_TRY(dk_device_allocate(e->scope, *steps * mean * e->value_bytes, &e->mean));
-    DK_TRY(dk_device_allocate(e->scope, *steps * weights * e->value_bytes, &e->weights));
-    DK_NEW(e->scope, e->narrowed, e->job->single ? *steps * DK_MAX(mean, weights) : 0);
-    e->launch.background = (dk_background){.mean = e->mean, .weights = e->weights};
+    *steps = DK_MAX(DK_MIN(e->job->background_steps, room / 4 / (width * e->value_bytes)), 1);
+    for (int k = 0; k < DK_BACKGROUND_ARRAYS; k++) {
+        const size_t values = dk_background_values(program, k, *steps);
+        void *array;
+        DK_TRY(dk_device_allocate(e->scope, values * e->value_bytes, &array));
+        *dk_background_array(&e->launch.background, k) = array;
+        largest = DK_MAX(largest, values);
+    }
+    DK_NEW(e->scope, e->narrowed, e->job->single ? largest : 0);
     return DKDG_OK;
 }
 

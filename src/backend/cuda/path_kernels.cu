@@ -40,6 +40,14 @@ DK_INLINE dk_tile staged_tile(const dk_launch &l, size_t column, size_t offset, 
     return tile_of(l, static_cast<lane *>(l.work) + column, l.work_stride, offset + column, worker);
 }
 
+/* The same, where the cursor stands: for a pass that draws or tallies. */
+DK_INLINE dk_tile cursor_tile(const dk_launch &l, size_t column, size_t worker)
+{
+    dk_tile tile = staged_tile(l, column, l.cursor->offset, worker);
+    tile.first_path = l.cursor->first_path + l.cursor->offset + column;
+    return tile;
+}
+
 DK_INLINE void copy_state(const dk_launch &l, const dk_tile &from, const dk_tile &to)
 {
     for (dk_index row = to.worker; row < (dk_index)l.program.dofs; row += to.workers)
@@ -76,12 +84,11 @@ template <int dim, int modes, int flux_modes, int points, int height> struct sha
 
     DK_INLINE void noise(const dk_launch &l, size_t column, size_t worker)
     {
-        dk_tile tile = staged_tile(l, column, l.cursor->offset, worker);
-        tile.first_path = l.cursor->first_path + l.cursor->offset + column;
+        const dk_tile tile = cursor_tile(l, column, worker);
         const dk_step_data now = staged_step(l);
         dk_lowest lowest = dk_lowest_start();
         dk_noise_pass(shape(l), dim != 0, &l.program, &l.program.passes[l.index], &tile, &now, &lowest);
-        dk_tally_lowest(&tile, &lowest);
+        dk_tally_lowest(&l.program, &tile, &lowest);
     }
 };
 
@@ -118,6 +125,20 @@ static dk_shape_kernels for_shape(const dk_noise *tables)
         return kernels_of<dim, modes, flux_modes, points, height>();
     DK_FIXED_SHAPES(FIXED)
     return kernels_of<0, 0, 0, 0, 0>();
+}
+
+DK_INLINE void couple_normals(const dk_launch &l, size_t column, size_t worker)
+{
+    const dk_tile tile = cursor_tile(l, column, worker);
+    const dk_step_data now = staged_step(l);
+    dk_coupling_pass(&l.program, &l.program.passes[l.index], &tile, &now);
+}
+DK_KERNEL(coupling, couple_normals)
+
+__global__ void __launch_bounds__(DK_LIMITER_THREADS, 1) limit(const dk_launch l)
+{
+    const dk_tile tile = cursor_tile(l, (size_t)blockIdx.x * blockDim.x + threadIdx.x, threadIdx.y);
+    dk_limit_pass(l.program.noise.shape.modes, &l.program, &l.program.passes[l.index], &tile, staged_step(l).mean);
 }
 
 DK_INLINE void enter_workspace(const dk_launch &l, size_t column, size_t worker)
@@ -213,6 +234,8 @@ const dk_path_kernels *TABLE(void)
                                           (const void *)enter,
                                           (const void *)leave,
                                           (const void *)next_step,
+                                          (const void *)coupling,
+                                          (const void *)limit,
                                           (const void *)convert};
     return &table;
 }

@@ -1,6 +1,7 @@
 #include "backend/cuda/stage_list.h"
 
 #include "backend/cuda/entries.h"
+#include "backend/upload.h"
 
 typedef struct {
     dk_scope *scope;
@@ -11,12 +12,12 @@ typedef struct {
     dk_lowering lowering;
     dk_sparse_library *sparse;
     size_t ordered_row; /* the first of a vector in the order of its factor */
-    /* For each factor, the step's and cg's mass matrix's: into that order, its diagonal blocks, and back. */
+    /* For each factor, each side's step's and mass matrix's: into that order, its diagonal blocks, and back. */
     struct {
         const size_t *upper;
         dk_strips gather, diagonal, scatter;
         uint32_t *turn; /* [strip]: its place in the order; or NULL */
-    } factors[2];
+    } factors[4];
 } lister;
 
 static size_t ordered_rows(const dk_program *program)
@@ -94,9 +95,11 @@ static dkdg_status add_propagator(const lister *l, const dk_pass *pass)
     const void *origin = pass->matrix[0].value;
     const dk_stage *earlier = earlier_use(l, origin);
     dk_propagator *made = NULL;
+    const dk_dense_system *system = l->job->dense;
+    while (system->propagator != origin)
+        system++;
     if (!earlier)
-        DK_TRY(dk_propagator_create(l->queue, &l->job->dense[l->job->dense[0].propagator != origin].matrix,
-                                    l->job->single, &made));
+        DK_TRY(dk_propagator_create(l->queue, &system->matrix, l->job->single, &made));
     return add_stage(l, (dk_stage){.source = pass->source[0],
                                    .target = pass->target,
                                    .origin = origin,
@@ -126,7 +129,8 @@ static dkdg_status one_block_each(dk_scope *scope, const dk_strips *upper, bool 
 static dkdg_status study_factor(lister *l, const dk_pass *backward, size_t *index)
 {
     const dk_strips *upper = &backward->matrix[1];
-    *index = l->factors[0].upper && l->factors[0].upper != upper->start;
+    for (*index = 0; l->factors[*index].upper && l->factors[*index].upper != upper->start;)
+        ++*index;
     if (l->factors[*index].upper)
         return DKDG_OK;
     l->factors[*index].upper = upper->start;
@@ -138,6 +142,14 @@ static dkdg_status study_factor(lister *l, const dk_pass *backward, size_t *inde
         l->factors[*index].turn[backward->order[k]] = k;
     DK_TRY(one_block_each(l->scope, upper, false, backward->order, &l->factors[*index].gather));
     return one_block_each(l->scope, upper, false, l->factors[*index].turn, &l->factors[*index].scatter);
+}
+
+static size_t columns_of(const dk_strips *matrix)
+{
+    size_t last = 0;
+    for (size_t e = 0; e < matrix->start[matrix->strips]; e++)
+        last = DK_MAX(last, (size_t)matrix->column[e]);
+    return last + 1;
 }
 
 /* cuSPARSE needs its triangles in the order of their rows. A kernel applies the diagonal blocks, which leaves it two
@@ -153,13 +165,31 @@ static dkdg_status add_solve(lister *l, const dk_pass *forward, const dk_pass *b
     else if (forward->addend[0] != x)
         DK_TRY(add_product(l, forward, x, none, 0, forward->addend));
     if (forward->matrix[0].start)
-        DK_TRY(add_sparse(
-            l, &(dk_csr_source){DK_CSR_PRODUCT, &forward->matrix[0], l->job->program.flux_rows, forward->order, NULL},
-            forward->source[0], x));
+        DK_TRY(add_sparse(l,
+                          &(dk_csr_source){DK_CSR_PRODUCT, &forward->matrix[0], columns_of(&forward->matrix[0]),
+                                           forward->order, NULL},
+                          forward->source[0], x));
     DK_TRY(add_sparse(l, &(dk_csr_source){DK_CSR_LOWER, &forward->matrix[1], size, NULL, l->factors[f].turn}, x, x));
     DK_TRY(add_product(l, forward, x, l->factors[f].diagonal, x, backward->addends ? &x : NULL));
     DK_TRY(add_sparse(l, &(dk_csr_source){DK_CSR_UPPER, &backward->matrix[1], size, NULL, l->factors[f].turn}, x, x));
     return forward->order ? add_product(l, forward, forward->target, l->factors[f].scatter, x, NULL) : DKDG_OK;
+}
+
+static dkdg_status add_program(lister *l, const dk_program *program)
+{
+    for (size_t k = 0; k < program->pass_count;) {
+        const dk_pass *pass = &program->passes[k];
+        if (pass->kind == DK_PASS_FORWARD) {
+            DK_TRY(add_solve(l, pass, pass + 1));
+            k += 2;
+        } else if (pass->role == DK_ROLE_PROPAGATOR) {
+            DK_TRY(add_propagator(l, pass));
+            k++;
+        } else {
+            DK_TRY(add_kernels(l, program->passes, program->pass_count, &k));
+        }
+    }
+    return DKDG_OK;
 }
 
 dkdg_status dk_stage_list_create(const dk_queue *queue, const dk_job *job, size_t paths, dk_stage_list *list)
@@ -173,20 +203,13 @@ dkdg_status dk_stage_list_create(const dk_queue *queue, const dk_job *job, size_
                 .lowering = {.scope = queue->scope, .spare_row = program->rows},
                 .ordered_row = program->rows + dk_partial_sum_rows(program)};
     *list = (dk_stage_list){.program = *program};
-    for (size_t k = 0; k < program->pass_count;) {
-        const dk_pass *pass = &program->passes[k];
-        if (pass->kind == DK_PASS_FORWARD) {
-            DK_TRY(add_solve(&l, pass, pass + 1));
-            k += 2;
-        } else if (pass->role == DK_ROLE_PROPAGATOR) {
-            DK_TRY(add_propagator(&l, pass));
-            k++;
-        } else {
-            DK_TRY(add_kernels(&l, program->passes, program->pass_count, &k));
-        }
-    }
-    list->program.passes = l.lowering.passes;
+    const dk_program opening = dk_opening_program(program);
+    DK_TRY(add_program(&l, program));
+    list->step_count = list->count;
     list->program.pass_count = l.lowering.count;
+    DK_TRY(add_program(&l, &opening));
+    list->program.passes = l.lowering.passes;
+    list->program.opening.pass_count = l.lowering.count - list->program.pass_count;
     list->program.rows = dk_staged_rows(program);
     return DKDG_OK;
 }

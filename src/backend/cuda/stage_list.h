@@ -16,8 +16,8 @@ typedef struct {
 
 typedef struct {
     dk_stage *stages;
-    size_t count;
-    dk_program program; /* the passes that are left to kernels */
+    size_t count, step_count; /* of all stages; and of the step's, which the opening's follow */
+    dk_program program;       /* the passes that are left to kernels */
 } dk_stage_list;
 
 /* The rows of a path's workspace. */

@@ -52,19 +52,37 @@ static dkdg_status reserve(dk_scope *scope, dk_stepping *stepping, size_t most, 
     return DKDG_OK;
 }
 
+/* A path's workers wait for each other, so they are all in one block. Blocks are narrow where there are few paths. */
+static dkdg_status queue_limiter(const stages *s, const dk_launch *l)
+{
+    size_t paths = DK_BLOCK_X;
+    while (paths > 4 && 2 * paths * l->slots > DK_LIMITER_THREADS &&
+           l->work_stride / paths < s->threads / DK_LIMITER_THREADS)
+        paths /= 2;
+    return dk_queue_blocks(s->queue, dk_kernels_in(s->job->single)->limit, *l, l->work_stride, paths,
+                           DK_MIN(l->slots, DK_LIMITER_THREADS / paths), 0);
+}
+
 static dkdg_status queue_step(const stages *s, dk_launch l)
 {
     dk_scope *scope = s->queue->scope;
-    for (const dk_stage *at = s->list.stages; at < s->list.stages + s->list.count; at++) {
+    const bool opening = l.first == DK_OPENING_STEP;
+    const dk_stage *middle = s->list.stages + s->list.step_count,
+                   *end = opening ? s->list.stages + s->list.count : middle;
+    for (const dk_stage *at = opening ? middle : s->list.stages; at < end; at++) {
         void *source = row_at(s, &l, at->source), *target = row_at(s, &l, at->target);
         const dk_pass *pass = &s->list.program.passes[at->pass];
-        l.index = at->pass;
+        l.index = at->pass - (opening ? s->list.program.pass_count : 0);
         if (at->csr)
             DK_TRY(dk_csr_apply(scope, at->csr, source, target));
         else if (at->propagator)
             DK_TRY(dk_propagator_apply(scope, at->propagator, source, target, l.work_stride));
         else if (pass->kind == DK_PASS_NOISE)
             DK_TRY(dk_queue_launch(s->queue, s->kernels.noise, l, l.work_stride, l.slots));
+        else if (pass->kind == DK_PASS_LIMIT)
+            DK_TRY(queue_limiter(s, &l));
+        else if (pass->kind >= DK_PASS_NORMALS)
+            DK_TRY(dk_queue_launch(s->queue, dk_kernels_in(s->job->single)->coupling, l, l.work_stride, l.slots));
         else
             DK_TRY(dk_queue_launch(s->queue, s->kernels.transfer, l, l.work_stride, workers_for(s, &l, pass->count)));
     }
@@ -113,7 +131,7 @@ static dkdg_status advance(const dk_stepping *stepping, const dk_launch *launch)
     for (l.index = 0; l.index < l.paths; l.index += l.work_stride) {
         DK_TRY(dk_queue_launch(s->queue, kernels->enter, l, l.work_stride, workers));
         for (size_t step = l.first; step < l.last; step++)
-            if (s->graph)
+            if (s->graph && step != DK_OPENING_STEP)
                 DK_CUDA(s->queue->scope, cudaGraphLaunch(s->graph, s->queue->stream));
             else
                 DK_TRY(queue_step(s, l));

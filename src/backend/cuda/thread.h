@@ -2,6 +2,7 @@
 #pragma once
 
 #include "backend/cuda/launch.h"
+#include "kernels/scratch.h"
 
 #include <cuda_runtime.h>
 
@@ -27,7 +28,7 @@ DK_INLINE void *dk_shared_memory()
 
 DK_INLINE size_t dk_tally_size(const dk_launch &l)
 {
-    return (DK_TALLY_VALUES + l.program.observables + l.program.controls) * l.stride;
+    return dk_tally_rows(&l.program) * l.stride;
 }
 
 DK_INLINE size_t dk_chunk_paths(const dk_launch &l, size_t chunk)

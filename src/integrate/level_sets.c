@@ -1,11 +1,11 @@
-#include "integrate/levels.h"
+#include "integrate/level_sets.h"
 
 #include <string.h>
 
 typedef struct {
     const dk_expr *f;
     const dk_bound *bounds;
-    dk_levels *levels;
+    dk_level_sets *levels;
 } search;
 
 static bool is_constant(const dk_bound *b)
@@ -22,7 +22,7 @@ static bool same_code(const dk_expr *a, const dk_expr *b)
     return a->length == b->length;
 }
 
-static void add(dk_levels *levels, dk_level level)
+static void add(dk_level_sets *levels, dk_level_set level)
 {
     level.flat = true;
     for (int axis = 0; axis < 3; axis++)
@@ -30,17 +30,17 @@ static void add(dk_levels *levels, dk_level level)
     for (int k = 0; k < levels->count; k++)
         if (levels->level[k].value == level.value && same_code(&levels->level[k].function, &level.function))
             return;
-    levels->more = levels->more || levels->count == DK_MAX_LEVELS;
-    if (levels->count < DK_MAX_LEVELS)
+    levels->more = levels->more || levels->count == DK_MAX_LEVEL_SETS;
+    if (levels->count < DK_MAX_LEVEL_SETS)
         levels->level[levels->count++] = level;
     else if (level.flat)
-        levels->level[DK_MAX_LEVELS - 1] = level;
+        levels->level[DK_MAX_LEVEL_SETS - 1] = level;
 }
 
 /* The code from instruction `first` to `last`. */
-static dk_level level_over(const search *s, int first, int last, double value)
+static dk_level_set level_over(const search *s, int first, int last, double value)
 {
-    dk_level level = {.function = *s->f, .value = value, .margin = 4 * s->bounds[last].noise};
+    dk_level_set level = {.function = *s->f, .value = value, .margin = 4 * s->bounds[last].noise};
     level.function.code += first;
     level.function.length = last + 1 - first;
     memcpy(level.slope, s->bounds[last].slope, sizeof level.slope);
@@ -113,7 +113,7 @@ static void solve_pair(const search *s, int x, int y, double factor)
     }
     if (!left->sloping && !right->sloping)
         return;
-    dk_level level = level_over(s, left->first, y, 0);
+    dk_level_set level = level_over(s, left->first, y, 0);
     dk_instruction *code = s->levels->code, *end = code + level.function.length;
     if (s->levels->code_end - code < level.function.length + 3) {
         s->levels->more = true;
@@ -148,7 +148,7 @@ static void solve_whole(const search *s, dk_op op, const int at[3])
     }
 }
 
-void dk_add_switch_levels(const dk_expr *f, const dk_bound *bounds, dk_levels *levels)
+void dk_add_switch_levels(const dk_expr *f, const dk_bound *bounds, dk_level_sets *levels)
 {
     const search s = {f, bounds, levels};
     for (int k = 0; k < f->length; k++) {
@@ -182,7 +182,7 @@ const dk_bound *dk_argument_of(const dk_expr *f, const dk_bound *bounds, int k)
     }
 }
 
-bool dk_add_layer_levels(const dk_expr *f, const dk_bound *bounds, int k, bool sparse, dk_levels *levels)
+bool dk_add_layer_levels(const dk_expr *f, const dk_bound *bounds, int k, bool sparse, dk_level_sets *levels)
 {
     /* Arguments between which each function is tame, and beyond which it is all but constant. */
     static const double step[2][8] = {{-19, -6, -2, 0, 2, 6, 19, NAN}, {-10, -2, 2, 10, NAN}},

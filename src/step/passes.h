@@ -1,0 +1,9 @@
+/* Writes a stepper's operators as passes. This is the one place that knows the time schemes. */
+#pragma once
+
+#include "step/stepper.h"
+
+/* The step and the opening. The program has its sizes and its noise already. */
+dkdg_status dk_write_program(dk_scope *scope, dk_stepper *stepper, bool single, dk_program *program);
+/* Replaces the stepper's initial state by its projection onto the continuous functions. */
+dkdg_status dk_project_initial(dk_scope *scope, dk_stepper *stepper);

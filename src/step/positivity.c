@@ -1,0 +1,195 @@
+#include "step/positivity.h"
+
+#include "base/keys.h"
+#include "fem/bernstein.h"
+
+#include <math.h>
+
+/* A column that adds to the mass of `cell`, at the cost of `other`. */
+typedef struct {
+    uint32_t cell, other, column;
+    double value;
+} transfer;
+
+typedef struct {
+    transfer *at;
+    size_t count;
+} transfers;
+
+typedef struct {
+    dk_scope *scope, *work;
+    const dk_space *space;
+    uint64_t *pairs;
+    size_t pair_count;
+} builder;
+
+static uint64_t pair_key(uint32_t a, uint32_t b)
+{
+    return (uint64_t)DK_MIN(a, b) << 32 | DK_MAX(a, b);
+}
+
+static dkdg_status add_transfer(builder *b, transfers *list, transfer t)
+{
+    if (t.cell == t.other || t.value == 0)
+        return DKDG_OK;
+    DK_RESERVE(b->work, list->at, list->count + 1);
+    list->at[list->count++] = t;
+    if (b->pair_count && b->pairs[b->pair_count - 1] == pair_key(t.cell, t.other))
+        return DKDG_OK;
+    DK_RESERVE(b->work, b->pairs, b->pair_count + 1);
+    b->pairs[b->pair_count++] = pair_key(t.cell, t.other);
+    return DKDG_OK;
+}
+
+/* From the first row of each cell. A cell has `width` columns. */
+static dkdg_status list_matrix(builder *b, const dk_strips *matrix, size_t width, double gain, transfers *list)
+{
+    const size_t height = (size_t)matrix->height;
+    for (uint32_t cell = 0; cell < b->space->mesh->cells; cell++) {
+        const size_t strip = cell * b->space->modes / height;
+        for (size_t e = matrix->start[strip]; e < matrix->start[strip + 1]; e++)
+            DK_TRY(add_transfer(
+                b, list,
+                (transfer){cell, (uint32_t)(matrix->column[e] / width), matrix->column[e],
+                           gain * b->space->root_volume[cell] * ((const double *)matrix->value)[e * height]}));
+        DK_TRY(dk_poll_round(b->scope, cell));
+    }
+    return DKDG_OK;
+}
+
+static dkdg_status list_facets(builder *b, size_t points, transfers *list)
+{
+    const dk_mesh *mesh = b->space->mesh;
+    for (size_t i = 0; i < mesh->facet_count * points; i++) {
+        const dk_facet *facet = &mesh->facets[i / points];
+        DK_TRY(add_transfer(b, list, (transfer){facet->cell[1], facet->cell[0], (uint32_t)i, 1}));
+    }
+    return DKDG_OK;
+}
+
+static size_t pair_of(const builder *b, const transfer *t)
+{
+    return dk_find_key(b->pair_count, b->pairs, pair_key(t->cell, t->other));
+}
+
+/* A row for each pair, by a counting sort. */
+static dkdg_status gather(const builder *b, const transfers *list, dk_strips *matrix)
+{
+    size_t *start;
+    uint32_t *column;
+    double *value;
+    DK_NEW(b->scope, start, b->pair_count + 2);
+    DK_NEW(b->scope, column, list->count + 1);
+    DK_NEW(b->scope, value, list->count + 1);
+    for (size_t k = 0; k < list->count; k++)
+        start[pair_of(b, &list->at[k]) + 2]++;
+    for (size_t pair = 0; pair < b->pair_count; pair++)
+        start[pair + 2] += start[pair + 1];
+    for (size_t k = 0; k < list->count; k++) {
+        const transfer *t = &list->at[k];
+        const size_t e = start[pair_of(b, t) + 1]++;
+        column[e] = t->column;
+        value[e] = t->cell > t->other ? t->value : -t->value;
+        DK_TRY(dk_poll_round(b->scope, k));
+    }
+    *matrix = (dk_strips){1, b->pair_count, start, column, NULL, value};
+    return DKDG_OK;
+}
+
+static uint32_t cell_of(const builder *b, size_t end)
+{
+    return (uint32_t)(b->pairs[end / 2] >> (end % 2 ? 0 : 32));
+}
+
+static dkdg_status link_cells(const builder *b, dk_limiter *limiter)
+{
+    const size_t cells = b->space->mesh->cells;
+    uint32_t *start;
+    dk_link *links;
+    DK_NEW(b->scope, start, cells + 2);
+    DK_NEW(b->scope, links, 2 * b->pair_count + 1);
+    for (size_t end = 0; end < 2 * b->pair_count; end++)
+        start[cell_of(b, end) + 2]++;
+    for (size_t cell = 0; cell < cells; cell++)
+        start[cell + 2] += start[cell + 1];
+    for (size_t end = 0; end < 2 * b->pair_count; end++)
+        links[start[cell_of(b, end) + 1]++] = (dk_link){cell_of(b, end ^ 1), (uint32_t)end};
+    limiter->link_start = start;
+    limiter->links = links;
+    return DKDG_OK;
+}
+
+/* Each colour takes, in order, every cell that is left and that touches none of its neighbourhoods. */
+static dkdg_status colour_cells(const builder *b, dk_limiter *limiter)
+{
+    const size_t count = b->space->mesh->cells;
+    uint32_t *start = NULL, *cells, *touched;
+    bool *coloured;
+    DK_NEW(b->scope, cells, count);
+    DK_NEW(b->work, touched, count);
+    DK_NEW(b->work, coloured, count);
+    for (uint32_t done = 0; done < count;) {
+        const uint32_t colour = (uint32_t)++limiter->colours;
+        DK_RESERVE(b->scope, start, limiter->colours + 1);
+        start[colour - 1] = done;
+        for (uint32_t cell = 0; cell < count; cell++) {
+            const dk_link *first = limiter->links + limiter->link_start[cell],
+                          *last = limiter->links + limiter->link_start[cell + 1], *link = first;
+            if (coloured[cell] || touched[cell] == colour)
+                continue;
+            while (link < last && touched[link->neighbour] != colour)
+                link++;
+            if (link < last)
+                continue;
+            for (link = first; link < last; link++)
+                touched[link->neighbour] = colour;
+            touched[cell] = colour;
+            coloured[cell] = true;
+            cells[done++] = cell;
+        }
+        start[colour] = done;
+        DK_TRY(dk_poll(b->scope));
+    }
+    limiter->colour_start = start;
+    limiter->cells = cells;
+    return DKDG_OK;
+}
+
+static dkdg_status bound_shapes(dk_scope *scope, const dk_space *space, dk_limiter *limiter)
+{
+    double *control, *reach;
+    DK_TRY(dk_bernstein_table(scope, space, &limiter->points, &control));
+    DK_NEW(scope, reach, space->modes);
+    for (size_t i = 0; i < space->modes; i++) {
+        for (size_t q = 0; q < limiter->points; q++)
+            reach[i] = fmax(reach[i], fabs(control[q * space->modes + i]));
+        limiter->margin += 4 * reach[i];
+    }
+    limiter->control = control;
+    limiter->reach = reach;
+    return DKDG_OK;
+}
+
+dkdg_status dk_positivity_build(dk_scope *scope, const dk_problem *problem, const dk_strips *decay,
+                                const dk_strips *divergence, double gain, size_t facet_points,
+                                dk_positivity *positivity)
+{
+    const dk_space *space = &problem->space;
+    DK_SCOPE(work, scope);
+    builder b = {.scope = scope, .work = work, .space = space};
+    transfers diffusion = {NULL, 0}, noise = {NULL, 0}, transport = {NULL, 0};
+    DK_NEW(work, b.pairs, 1);
+    DK_TRY(list_matrix(&b, decay, space->modes, gain, &diffusion));
+    DK_TRY(list_matrix(&b, divergence, (size_t)space->dim * space->flux_modes, gain, &noise));
+    DK_TRY(list_facets(&b, facet_points, &transport));
+    positivity->pairs = b.pair_count = dk_sort_unique(b.pair_count, b.pairs);
+    DK_TRY(gather(&b, &diffusion, &positivity->diffusion));
+    DK_TRY(gather(&b, &noise, &positivity->noise));
+    DK_TRY(gather(&b, &transport, &positivity->transport));
+    DK_NEW(scope, positivity->limiter, 1);
+    positivity->limiter->negligible = 1e-10 * problem->mass / (double)problem->mesh.cells;
+    DK_TRY(link_cells(&b, positivity->limiter));
+    DK_TRY(colour_cells(&b, positivity->limiter));
+    dk_scope_close(work);
+    return bound_shapes(scope, space, positivity->limiter);
+}
