@@ -3,7 +3,7 @@
  * 1. A cell whose mass has gone negative takes back a share of all that left it in this step. Its neighbours may then
  *    have to do the same. The pairs' fluxes are matrix[0] source[0] + matrix[1] source[1], plus what the rows at
  *    `coefficients` hold if there is an addend.
- * 2. What is still missing, which is negligible, is taken from all cells in proportion.
+ * 2. If more than rounding is still missing, as after a random start, it is taken from all cells in proportion.
  * 3. Each cell's polynomial is scaled about its mean until it is nowhere negative (Zhang and Shu, 2010).
  *
  * The pass's part of the background is the noise-free state, and then its fluxes. */
@@ -19,18 +19,26 @@ typedef struct {
     const dk_pass *pass;
     const dk_limiter *limiter;
     const dk_tile *tile;
+    lane *state, *fluxes;
     const real *scale, *mean;
     dk_index modes, cells;
+    bool deviation;
 } dk_limiting;
 
 DK_INLINE lane *dk_coefficient(const dk_limiting *l, dk_index cell, dk_index mode)
 {
-    return dk_row(l->tile, l->pass->target + cell * l->modes + mode);
+    return dk_rows_on(l->state, cell * l->modes + mode, dk_stride(l->tile));
 }
 
+DK_INLINE lane *dk_pair_flux(const dk_limiting *l, dk_index pair)
+{
+    return dk_rows_on(l->fluxes, pair, dk_stride(l->tile));
+}
+
+/* Adding -0 changes nothing, so a compiler can leave it out. */
 DK_INLINE real dk_mean_coefficient(const dk_limiting *l, dk_index cell, dk_index mode)
 {
-    return DK_SINGLE || l->mean ? l->mean[cell * l->modes + mode] : 0;
+    return l->deviation ? l->mean[cell * l->modes + mode] : (real)-0.0;
 }
 
 DK_INLINE bool dk_any_below(const lane *row, real bound)
@@ -48,7 +56,7 @@ DK_INLINE void dk_find_fluxes(const dk_limiting *l)
     DK_ROLLED
     for (dk_index pair = dk_worker(l->tile); pair < (dk_index)pass->matrix[0].strips; pair += dk_workers(l->tile))
         for (int offset = 0; offset < DK_LANES; offset += dk_group(1)) {
-            lane *flux = dk_row(l->tile, pass->coefficients + pair) + offset;
+            lane *flux = dk_pair_flux(l, pair) + offset;
             const real mean = dk_mean_coefficient(l, l->cells, pair);
             dk_sums sum;
             DK_EACH_SUM (1)
@@ -60,35 +68,38 @@ DK_INLINE void dk_find_fluxes(const dk_limiting *l)
         }
 }
 
-/* Step 1 for one cell. Returns whether it took anything back. */
-DK_INLINE bool dk_recall_outflow(const dk_limiting *l, dk_index cell, real negligible)
+/* Step 1 for one cell. Returns whether it took anything back, and sets `lacking` if it had cause to. */
+DK_INLINE bool dk_recall_outflow(const dk_limiting *l, dk_index cell, real negligible, bool *lacking)
 {
     lane *own = dk_coefficient(l, cell, 0);
     const real mean = dk_mean_coefficient(l, cell, 0), scale = l->scale[cell];
-    const real bound = -(mean + 4 * DK_EPSILON * (mean < 0 ? -mean : mean) + negligible * scale);
+    real bound = -negligible * scale;
+    if (l->deviation)
+        bound -= mean + 4 * DK_EPSILON * (mean < 0 ? -mean : mean);
     if (!dk_any_below(own, bound))
         return false;
+    *lacking = true;
     const dk_link *first = l->limiter->links + l->limiter->link_start[cell],
                   *last = l->limiter->links + l->limiter->link_start[cell + 1];
     lane share[DK_LANES] = {lane_splat(0)};
     DK_ROLLED
     for (const dk_link *link = first; link < last; link++) {
-        const lane *flux = dk_row(l->tile, l->pass->coefficients + link->pair / 2);
+        const lane *flux = dk_pair_flux(l, link->pair / 2);
         const real outwards = (real)(1 - 2 * (int)(link->pair % 2));
         for (int t = 0; t < DK_LANES; t++)
             share[t] += lane_positive(outwards * flux[t]);
     }
-    bool recalled = false;
+    lane recalled = lane_splat(0);
     for (int t = 0; t < DK_LANES; t++) {
         const lane out = share[t] * scale;
         const lane back = lane_if_less(own[t], lane_splat(bound), lane_min(-(own[t] + mean), out), lane_splat(0));
         share[t] = back / lane_max(out, lane_splat(DK_FLOOR));
         own[t] = lane_fma(share[t], out, own[t]);
-        recalled |= lane_any_less(lane_splat(0), back);
+        recalled += back;
     }
     DK_ROLLED
     for (const dk_link *link = first; link < last; link++) {
-        lane *flux = dk_row(l->tile, l->pass->coefficients + link->pair / 2);
+        lane *flux = dk_pair_flux(l, link->pair / 2);
         lane *theirs = dk_coefficient(l, link->neighbour, 0);
         const real outwards = (real)(1 - 2 * (int)(link->pair % 2)), their_scale = l->scale[link->neighbour];
         for (int t = 0; t < DK_LANES; t++) {
@@ -97,28 +108,35 @@ DK_INLINE bool dk_recall_outflow(const dk_limiting *l, dk_index cell, real negli
             theirs[t] = lane_axpy(-their_scale, back, theirs[t]);
         }
     }
-    return recalled;
+    return lane_any_less(lane_splat(0), recalled);
 }
 
-DK_INLINE void dk_recall_outflows(const dk_limiting *l)
+/* Every other sweep goes backwards. Returns whether some mass is still missing. */
+DK_INLINE bool dk_recall_outflows(const dk_limiting *l)
 {
     const dk_limiter *limiter = l->limiter;
-    const real negligible = (real)limiter->negligible;
+    const dk_index colours = (dk_index)limiter->colours, run = (dk_index)limiter->run;
+    const real negligible = (DK_EPSILON / 4 + (real)limiter->remainder) * (real)limiter->cell_mass;
     dk_find_fluxes(l);
-    bool recalled = true;
+    bool recalled = true, lacking = false;
     DK_ROLLED
     for (int sweep = 0; dk_any_worker(recalled) && sweep < DK_LIMITER_SWEEPS; sweep++) {
-        recalled = false;
+        recalled = lacking = false;
         DK_ROLLED
-        for (dk_index colour = 0; colour < (dk_index)limiter->colours; colour++) {
+        for (dk_index colour = 0; colour < colours; colour++) {
             if (colour)
                 dk_await_workers();
             DK_ROLLED
             for (dk_index k = limiter->colour_start[colour] + dk_worker(l->tile); k < limiter->colour_start[colour + 1];
-                 k += dk_workers(l->tile))
-                recalled |= dk_recall_outflow(l, limiter->cells[k], negligible);
+                 k += dk_workers(l->tile)) {
+                const dk_index first = limiter->runs[k], count = l->cells - first < run ? l->cells - first : run;
+                DK_ROLLED
+                for (dk_index i = 0; i < count; i++)
+                    recalled |= dk_recall_outflow(l, first + (sweep % 2 ? count - 1 - i : i), negligible, &lacking);
+            }
         }
     }
+    return dk_any_worker(lacking) || (real)limiter->remainder > DK_EPSILON;
 }
 
 /* The rows that held the fluxes pass the terms round. There is one for each cell, or each worker that has cells. */
@@ -128,12 +146,12 @@ DK_INLINE lane dk_sum_over_workers(const dk_limiting *l, lane own)
     if (dk_workers(l->tile) == 1)
         return own;
     if (dk_worker(l->tile) < count)
-        *dk_row(l->tile, l->pass->coefficients + dk_worker(l->tile)) = own;
+        *dk_pair_flux(l, dk_worker(l->tile)) = own;
     dk_await_workers();
     lane sum = lane_splat(0);
     DK_ROLLED
     for (dk_index k = 0; k < count; k++)
-        sum += *dk_row(l->tile, l->pass->coefficients + k);
+        sum += *dk_pair_flux(l, k);
     dk_await_workers();
     return sum;
 }
@@ -164,17 +182,14 @@ DK_INLINE void dk_share_deficit(const dk_limiting *l)
     }
 }
 
-DK_OUTLINE void dk_limit_masses(const dk_limiting *l)
+DK_INLINE void dk_limit_masses(const dk_limiting *l)
 {
     bool negative = false;
     DK_ROLLED
     for (dk_index cell = dk_worker(l->tile); cell < l->cells && !negative; cell += dk_workers(l->tile))
         negative = dk_any_below(dk_coefficient(l, cell, 0), -dk_mean_coefficient(l, cell, 0));
-    if (!dk_any_worker(negative))
-        return;
-    if (l->pass->matrix[0].start)
-        dk_recall_outflows(l);
-    dk_share_deficit(l);
+    if (dk_any_worker(negative) && (!l->pass->matrix[0].start || dk_recall_outflows(l)))
+        dk_share_deficit(l);
 }
 
 /* Step 3. A bound on the polynomial clears most cells. The least value is left a margin above zero, for rounding. */
@@ -183,10 +198,10 @@ DK_INLINE void dk_limit_shape(const dk_limiting *l, dk_index cell, real margin, 
     const real *control = (const real *)l->limiter->control, *reach = (const real *)l->limiter->reach;
     lane average[DK_LANES], least[DK_LANES], floor[DK_LANES];
     real rounded = 0;
-    for (dk_index i = 0; i < l->modes && (DK_SINGLE || l->mean); i++)
+    for (dk_index i = 0; i < l->modes && l->deviation; i++)
         rounded +=
             dk_mean_coefficient(l, cell, i) < 0 ? -dk_mean_coefficient(l, cell, i) : dk_mean_coefficient(l, cell, i);
-    bool doubtful = false;
+    lane slack = lane_splat(0);
     for (int t = 0; t < DK_LANES; t++) {
         least[t] = average[t] = dk_coefficient(l, cell, 0)[t] + dk_mean_coefficient(l, cell, 0);
         floor[t] = lane_axpy(margin, average[t], lane_splat(margin * rounded + DK_FLOOR));
@@ -194,9 +209,9 @@ DK_INLINE void dk_limit_shape(const dk_limiting *l, dk_index cell, real margin, 
             const lane u = dk_coefficient(l, cell, i)[t] + dk_mean_coefficient(l, cell, i);
             least[t] = lane_axpy(-reach[i], lane_max(u, -u), least[t]);
         }
-        doubtful |= lane_any_less(least[t], floor[t]);
+        slack = lane_min(least[t] - floor[t], slack);
     }
-    if (!doubtful)
+    if (!lane_any_less(slack, lane_splat(0)))
         return;
     /* On a line the bound is exact at degree 1. */
     DK_ROLLED
@@ -208,6 +223,8 @@ DK_INLINE void dk_limit_shape(const dk_limiting *l, dk_index cell, real margin, 
             least[t] = q ? lane_min(value, least[t]) : value;
         }
     for (int t = 0; t < DK_LANES; t++) {
+        lane *first = dk_coefficient(l, cell, 0) + t;
+        *first = lane_max(lane_splat(-dk_mean_coefficient(l, cell, 0)), *first);
         const lane kept = lane_positive(average[t] - floor[t]) / lane_max(average[t] - least[t], lane_splat(DK_FLOOR));
         for (dk_index i = 1; i < l->modes; i++) {
             lane *u = dk_coefficient(l, cell, i) + t;
@@ -218,19 +235,20 @@ DK_INLINE void dk_limit_shape(const dk_limiting *l, dk_index cell, real margin, 
     }
 }
 
-/* `mean` is the step's row of the background. All workers of a block must come here together. */
-DK_INLINE void dk_limit_pass(int modes, const dk_program *program, const dk_pass *pass, const dk_tile *tile,
-                             const real *mean)
+DK_INLINE void dk_limit(int modes, bool deviation, const dk_program *program, const dk_pass *pass, const dk_tile *tile,
+                        const real *mean)
 {
     const dk_limiting l = {pass,
                            pass->limiter,
                            tile,
+                           dk_row(tile, pass->target),
+                           dk_row(tile, pass->coefficients),
                            (const real *)program->noise.scale + pass->first_cell,
-                           DK_SINGLE || mean ? mean + pass->mean : NULL,
+                           deviation ? mean + pass->mean : NULL,
                            (dk_index)modes,
-                           (dk_index)pass->count};
-    const dk_limiting for_masses = l; /* so that `l` stays in registers */
-    dk_limit_masses(&for_masses);
+                           (dk_index)pass->count,
+                           deviation};
+    dk_limit_masses(&l);
     const real margin = DK_EPSILON * (real)l.limiter->margin;
     lane changed[DK_LANES] = {lane_splat(0)};
     DK_ROLLED
@@ -238,4 +256,18 @@ DK_INLINE void dk_limit_pass(int modes, const dk_program *program, const dk_pass
         dk_limit_shape(&l, cell, margin, changed);
     for (int t = 0; t < DK_LANES; t++)
         dk_tally_add(dk_tally(tile, dk_tally_rows(program) - 1, t), 1, changed[t]);
+}
+
+/* `mean` is the step's row of the background. All workers of a block must come here together. Beside the cheapest
+ * steps, a CPU needs the limiter's sizes to be constants. */
+DK_OUTLINE void dk_limit_pass(const dk_program *program, const dk_pass *pass, const dk_tile *tile, const real *mean)
+{
+    const int modes = program->noise.shape.modes;
+    const bool deviation = DK_SINGLE || mean;
+    if (DK_VECTOR_BYTES && modes == 2 && deviation == DK_SINGLE)
+        dk_limit(2, DK_SINGLE, program, pass, tile, mean);
+    else if (DK_VECTOR_BYTES && modes == 3 && deviation == DK_SINGLE)
+        dk_limit(3, DK_SINGLE, program, pass, tile, mean);
+    else
+        dk_limit(modes, deviation, program, pass, tile, mean);
 }

@@ -63,10 +63,12 @@ typedef struct {
     const void *control; /* [point][mode]: a polynomial is nowhere below the least of these combinations */
     const void *reach;   /* [mode]: its largest size among them */
     double margin;       /* the roundings of a cell's mean by which a value can be off */
-    double negligible;   /* a mass */
-    size_t colours;      /* cells of one colour have no neighbour in common */
-    const uint32_t *colour_start, *cells; /* [colour + 1], into the cells by colour */
-    const uint32_t *link_start;           /* [cell + 1] */
+    double cell_mass;    /* the mean */
+    double remainder;    /* a share of that which a cell need not take back from its neighbours; or 0 */
+    size_t run;          /* consecutive cells that one worker takes together */
+    size_t colours;      /* runs of one colour have no neighbour in common */
+    const uint32_t *colour_start, *runs; /* [colour + 1], into the runs' first cells by colour */
+    const uint32_t *link_start;          /* [cell + 1] */
     const dk_link *links;
 } dk_limiter;
 

@@ -52,7 +52,7 @@ DK_INLINE void dk_advance(dk_shape shape, int height, const dk_program *program,
             else if (pass->kind < DK_PASS_NORMALS)
                 dk_transfer_pass(height, pass, tile, now.mean);
             else if (pass->kind == DK_PASS_LIMIT)
-                dk_limit_pass(shape.modes, program, pass, tile, now.mean);
+                dk_limit_pass(program, pass, tile, now.mean);
             else
                 dk_coupling_pass(program, pass, tile, &now);
             dk_await_workers();

@@ -101,7 +101,7 @@ static dkdg_status move_limiter(const uploader *p, const dk_pass *pass, size_t m
     DK_TRY(move_reals(p, &limiter->control, limiter->points * modes));
     DK_TRY(move_reals(p, &limiter->reach, modes));
     MOVE(p, limiter->colour_start, limiter->colours + 1);
-    MOVE(p, limiter->cells, pass->count);
+    MOVE(p, limiter->runs, dk_ceil_div(pass->count, limiter->run));
     MOVE(p, limiter->links, (size_t)pass->limiter->link_start[pass->count]);
     MOVE(p, limiter->link_start, pass->count + 1);
     *placed = limiter;

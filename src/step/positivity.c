@@ -119,39 +119,49 @@ static dkdg_status link_cells(const builder *b, dk_limiter *limiter)
     return DKDG_OK;
 }
 
-/* Each colour takes, in order, every cell that is left and that touches none of its neighbourhoods. */
-static dkdg_status colour_cells(const builder *b, dk_limiter *limiter)
+/* Marks cells [first, last) and their neighbours with a colour, unless one of them has it. */
+static bool claim(const dk_limiter *limiter, size_t first, size_t last, uint32_t colour, uint32_t *marks)
 {
-    const size_t count = b->space->mesh->cells;
-    uint32_t *start = NULL, *cells, *touched;
+    for (int marking = 0; marking < 2; marking++) {
+        const size_t links = limiter->link_start[last] - limiter->link_start[first];
+        for (size_t k = 0; k < links + last - first; k++) {
+            uint32_t *mark =
+                &marks[k < links ? limiter->links[limiter->link_start[first] + k].neighbour : first + k - links];
+            if (marking)
+                *mark = colour;
+            else if (*mark == colour)
+                return false;
+        }
+    }
+    return true;
+}
+
+/* Each colour takes, in order, every run that it can. On a line, where cells are numbered from left to right, a deficit
+ * crosses a whole run in one sweep. */
+static dkdg_status colour_runs(const builder *b, dk_limiter *limiter)
+{
+    const size_t cells = b->space->mesh->cells;
+    limiter->run = b->space->dim > 1 ? 1 : DK_MIN(DK_MAX(cells / 16, 12), 32);
+    const size_t count = dk_ceil_div(cells, limiter->run);
+    uint32_t *start = NULL, *runs, *marks;
     bool *coloured;
-    DK_NEW(b->scope, cells, count);
-    DK_NEW(b->work, touched, count);
-    DK_NEW(b->work, coloured, count);
+    DK_NEW(b->scope, runs, count);
+    DK_NEW(b->work, marks, cells);
+    DK_NEW(b->work, coloured, cells);
     for (uint32_t done = 0; done < count;) {
         const uint32_t colour = (uint32_t)++limiter->colours;
         DK_RESERVE(b->scope, start, limiter->colours + 1);
         start[colour - 1] = done;
-        for (uint32_t cell = 0; cell < count; cell++) {
-            const dk_link *first = limiter->links + limiter->link_start[cell],
-                          *last = limiter->links + limiter->link_start[cell + 1], *link = first;
-            if (coloured[cell] || touched[cell] == colour)
-                continue;
-            while (link < last && touched[link->neighbour] != colour)
-                link++;
-            if (link < last)
-                continue;
-            for (link = first; link < last; link++)
-                touched[link->neighbour] = colour;
-            touched[cell] = colour;
-            coloured[cell] = true;
-            cells[done++] = cell;
-        }
+        for (size_t first = 0; first < cells; first += limiter->run)
+            if (!coloured[first] && claim(limiter, first, DK_MIN(first + limiter->run, cells), colour, marks)) {
+                coloured[first] = true;
+                runs[done++] = (uint32_t)first;
+            }
         start[colour] = done;
         DK_TRY(dk_poll(b->scope));
     }
     limiter->colour_start = start;
-    limiter->cells = cells;
+    limiter->runs = runs;
     return DKDG_OK;
 }
 
@@ -187,9 +197,11 @@ dkdg_status dk_positivity_build(dk_scope *scope, const dk_problem *problem, cons
     DK_TRY(gather(&b, &noise, &positivity->noise));
     DK_TRY(gather(&b, &transport, &positivity->transport));
     DK_NEW(scope, positivity->limiter, 1);
-    positivity->limiter->negligible = 1e-10 * problem->mass / (double)problem->mesh.cells;
+    positivity->limiter->cell_mass = problem->mass / (double)problem->mesh.cells;
+    /* Each decade costs sweeps, except on a line. */
+    positivity->limiter->remainder = space->dim > 1 ? 1e-10 : 0;
     DK_TRY(link_cells(&b, positivity->limiter));
-    DK_TRY(colour_cells(&b, positivity->limiter));
+    DK_TRY(colour_runs(&b, positivity->limiter));
     dk_scope_close(work);
     return bound_shapes(scope, space, positivity->limiter);
 }

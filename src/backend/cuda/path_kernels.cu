@@ -138,7 +138,7 @@ DK_KERNEL(coupling, couple_normals)
 __global__ void __launch_bounds__(DK_LIMITER_THREADS, 1) limit(const dk_launch l)
 {
     const dk_tile tile = cursor_tile(l, (size_t)blockIdx.x * blockDim.x + threadIdx.x, threadIdx.y);
-    dk_limit_pass(l.program.noise.shape.modes, &l.program, &l.program.passes[l.index], &tile, staged_step(l).mean);
+    dk_limit_pass(&l.program, &l.program.passes[l.index], &tile, staged_step(l).mean);
 }
 
 DK_INLINE void enter_workspace(const dk_launch &l, size_t column, size_t worker)
