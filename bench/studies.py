@@ -18,7 +18,7 @@ def total_seconds(case: Any) -> float:
 def multilevel(program: Path) -> None:
     """The order parameter of attracting particles. Only multilevel is run to the tolerance; the others are scaled."""
     rows = []
-    for regime, particles, strength, tolerance in (("stable", 1e6, 0.5, 1e-6), ("clustering", 1e4, 6, 5e-4)):
+    for regime, particles, strength, tolerance in (("stable", 1e6, 0.5, 1e-6), ("clustering", 1e5, 7, 5e-4)):
         config = {
             "domain": {"cells": 128},
             "model": {"particles": particles, "interaction": f"-{strength}*cos(x)"},

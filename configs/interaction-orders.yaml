@@ -19,5 +19,5 @@ reference: converged
 ensemble: {estimator: linear-noise}
 
 study:
-  - {domain.cells: [12, 24, 48, 96], time.steps: [100, 400, 1600, 6400]}
+  - {domain.cells: [24, 48, 96], time.steps: [200, 800, 3200]}
   - space.degree: [1, 2]

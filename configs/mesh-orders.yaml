@@ -1,23 +1,24 @@
-# Orders of convergence where there is no closed form: gravity, in a channel with a hole.
-# The converged reference is the particles' own variance on this polygon. See error-f2-h.png.
+# Orders of convergence where there is no closed form: particles under gravity in a triangular
+# vessel, meshed by Gmsh. The converged reference is their own variance. See error-f2-h.png.
 
-domain: {shape: file, file: meshes/obstacle.msh}
+domain: {shape: file, file: meshes/triangle.msh}
 
 model:
-  particles: 1e9
-  diffusivity: 0.2
-  initial: exp(-2.5*y)*(2 + sin(pi*x))
-  potential: 0.5*y
+  particles: 1e12
+  diffusivity: 0.1
+  initial: exp(-3*y)
+  potential: 0.3*y
 
-time: {end: 0.2, steps: 50, scheme: midpoint}
+time: {end: 0.2, scheme: midpoint}
 
 observables:
-  f: cos(pi*x) + cos(pi*y)
+  # Flat at the walls. One that is not would leave a boundary layer, and order 3 at degree 2.
+  f: cos(4*pi*y/sqrt(3)) + 2*cos(2*pi*x)*cos(2*pi*y/sqrt(3))
 
 reference: converged            # it is computed once, for all the cases
 
 ensemble: {estimator: exact}    # the scheme's variance, with no sampling error
 
 study:
-  - {domain.refine: [0, 1, 2], time.steps: [50, 200, 800]}
+  - {domain.refine: [1, 2, 3], time.steps: [100, 200, 400]}
   - space.degree: [1, 2]

@@ -5,8 +5,8 @@
 domain: {size: 2*pi, cells: 128}    # the finest level; the others have 64, 32, 16 and 8 cells
 
 model:
-  particles: 1e4
-  interaction: -6*cos(x)
+  particles: 1e5
+  interaction: -7*cos(x)
 
 time: {end: 2, steps: 4096}         # each level down takes a quarter of the steps
 

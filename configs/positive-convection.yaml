@@ -1,5 +1,5 @@
 # paper/convection.yaml, with and without the limiter that keeps every path non-negative. A steep
-# potential sweeps a few particles into a spike, and leaves a vacuum behind. See density.png; and in the
+# potential sweeps a few particles into a spike, and leaves next to none behind. See density.png; and in the
 # table, how often the limiter acted and how far it moved the mean.
 
 domain: {size: 2*pi, cells: 128}

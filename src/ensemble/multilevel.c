@@ -155,29 +155,33 @@ static double remainder_at(double rate)
     return 1 / (exp2(fmax(rate, 0.5)) - 1);
 }
 
-/* Only the last differences that stand clear of their errors, and have one sign, show a rate. The latest rate is
+/* Only a run of differences that stand clear of their errors, and have one sign, shows a rate. The latest rate is
  * believed if it is near the one before, or else the expected one is; and the bias's error has what the other would
- * change. */
+ * change. A last difference that is lost in its error is foretold from the run. */
 dk_level_trend dk_trend_of(size_t count, const dk_level_term *terms, double expected_rate)
 {
-    const dk_estimate last = terms[count - 1].difference;
     double sizes[DK_MAX_LEVELS] = {0}, variances[DK_MAX_LEVELS] = {0}, rates[2] = {1, expected_rate};
-    size_t clear = 0;
+    size_t top = 0, clear = 0;
     for (size_t l = count - 1; l > 0; l--) {
         const dk_estimate d = terms[l].difference;
         variances[l] = terms[l].variance;
-        if (l + clear + 1 < count ||
-            !(copysign(1, last.value) * d.value > 3 * d.error + 1e-11 * fabs(terms->difference.value)))
+        if (!(fabs(d.value) > 3 * d.error + 1e-11 * fabs(terms->difference.value)) ||
+            (top && (l + clear < top || d.value * terms[top].difference.value < 0)))
             continue;
+        top = DK_MAX(top, l);
         sizes[l] = fabs(d.value);
         if (clear == 1 || clear == 2)
             rates[clear - 1] = log2(sizes[l] / sizes[l + 1]);
         clear++;
     }
     const bool believed = clear > 1 && fabs(rates[0] - rates[1]) < 0.5;
-    const double remainder = remainder_at(believed ? rates[0] : expected_rate);
+    const double rate = believed ? rates[0] : expected_rate, remainder = remainder_at(rate);
     const double doubt = fmax(fabs(remainder - remainder_at(believed ? rates[1] : rates[0])), 0.1 * remainder);
+    const dk_estimate last = terms[count - 1].difference;
+    const double foretold =
+        top ? terms[top].difference.value / exp2(fmax(rate, 0.5) * (double)(count - 1 - top)) : last.value;
+    const double size = fabs(foretold - last.value) < 3 * last.error ? foretold : last.value;
     return (dk_level_trend){dk_halving_rate(count, sizes),
                             dk_halving_rate(count, variances),
-                            {-remainder * last.value, hypot(remainder * last.error, doubt * last.value)}};
+                            {-remainder * size, hypot(remainder * last.error, doubt * size)}};
 }

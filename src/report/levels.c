@@ -116,18 +116,18 @@ static dkdg_status plot_quantity(dk_scope *scope, dk_folder *folder, const quant
     for (size_t k = 0; k < 2; k++)
         dk_text_add(&plot.script, "set style line %zu linewidth 2 pointtype 7 linecolor '%s'\n", k + 1,
                     dk_plot_colour(k));
-    dk_text_add(
-        &plot.script,
-        "data = '%s.dat'\nshown(y) = y > foot ? y : foot\nset xrange [-0.3:%zu - 0.7]\nset xtics 1\n"
-        "set xlabel 'level'\nset key center left Left reverse\nset lmargin 10\nset multiplot layout 2,2 title %s\n",
-        name, dk_get(q->one_case, "levels")->count,
-        dk_plot_string(scope, dk_format(scope, "Levels of %s. The bias that is left is about %.2g.", title_of(scope, q),
-                                        dk_get_number(q->trend, "bias"))));
+    dk_text_add(&plot.script,
+                "data = '%s.dat'\nshown(y) = y > foot ? y : foot\nset xrange [-0.3:%zu - 0.7]\nset xtics 1\n"
+                "set xlabel 'level'\nset key top right\nset lmargin 10\nset multiplot layout 2,2 title %s\n",
+                name, dk_get(q->one_case, "levels")->count,
+                dk_plot_string(scope, dk_format(scope, "Levels of %s. The bias that is left is about %.2g.",
+                                                title_of(scope, q), dk_get_number(q->trend, "bias"))));
     for (int k = 0; k < PANELS; k++) {
         const bool any = ranges[k][0] > 0;
         dk_text_add(&plot.script, "set ytics autofreq\nset title %s\n", dk_plot_string(scope, titles[k]));
-        const double foot =
-            dk_plot_log_axis(&plot.script, 'y', (any ? ranges[k][0] : 1) / 1.3, (any ? ranges[k][1] : 1) * 1.3);
+        const double low = any ? ranges[k][0] : 1, high = any ? ranges[k][1] : 1;
+        const double room_for_key = k == VARIANCE ? pow(high / low, 0.2) : 1;
+        const double foot = dk_plot_log_axis(&plot.script, 'y', low / 1.3, high * 1.3 * room_for_key);
         dk_text_add(&plot.script, "foot = %.6g\nplot %s\n", 1.001 * foot, curves[k]);
     }
     dk_text_add(&plot.script, "unset multiplot\n");
