@@ -9,7 +9,7 @@ model:
   initial: exp(-3*y)
   potential: 0.3*y
 
-time: {end: 0.2, scheme: midpoint}
+time: {end: 0.5, scheme: midpoint}
 
 observables:
   # Flat at the walls. One that is not would leave a boundary layer, and order 3 at degree 2.
@@ -20,5 +20,5 @@ reference: converged            # it is computed once, for all the cases
 ensemble: {estimator: exact}    # the scheme's variance, with no sampling error
 
 study:
-  - {domain.refine: [1, 2, 3], time.steps: [100, 200, 400]}
+  - {domain.refine: [0, 1, 2], time.steps: [50, 200, 800]}
   - space.degree: [1, 2]

@@ -44,6 +44,10 @@ static const struct {
      "{domain: {size: [2*pi, 2*pi], cells: 7}, model: {particles: 1e7, initial: 2 + sin(x), interaction: cos(x - y)},"
      " time: {end: 0.02, steps: 2}, observables: {f: cos(x)*sin(y)}, compute: {solver: direct}}",
      0},
+    {"2D, random start, limiter",
+     "{domain: {size: [2*pi, 2], cells: [5, 2]}, model: {particles: 60, initial: 2 + sin(x), start: poisson},"
+     " space: {positivity: true}, time: {end: 0.02, steps: 2}, observables: {f: cos(x)}}",
+     0},
     {"1D, interaction, mobility, control",
      "{domain: {cells: 10}, model: {particles: 1e5, initial: 2 + sin(x), interaction: 1 - cos(x), mobility: rho*(1 - "
      "rho)},"

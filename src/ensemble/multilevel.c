@@ -78,7 +78,7 @@ static dk_estimate combine_moment(const dk_layout *layout, const dk_level *level
             error = hypot(error, terms[l].difference.error);
         }
     }
-    return (dk_estimate){values[count - 1], error};
+    return (dk_estimate){levels->paths > 1 || !layout->options.sample_centred ? values[count - 1] : NAN, error};
 }
 
 /* The levels' Gaussian means share their lattice points, so their errors largely cancel. */

@@ -156,10 +156,7 @@ static dkdg_status compute(dk_case *c, dk_node *warnings)
         DK_TRY(dk_check_simulable(c->scope, &c->problem));
     if (needs_reference)
         DK_TRY(compute_reference(c));
-    if (dk_reference_is_limit(settings))
-        dk_tell(c->scope, DKDG_NOTE,
-                "with an interaction or a mobility, the converged reference is the limit as N goes to infinity; the "
-                "particles' even moments differ from it by about 1/N, and their odd ones by 1/sqrt(N)");
+    dk_note_approximations(c->scope, settings);
     DK_TRY(settings->ensemble.levels ? dk_sample_levels(c)
            : sampled                 ? dk_sample_case(c, DK_MAIN_ENSEMBLE)
                                      : run_unsampled(c));

@@ -3,6 +3,21 @@
 #include "diagnose/density.h"
 #include "diagnose/scarcity.h"
 
+void dk_note_approximations(dk_scope *scope, const dk_settings *settings)
+{
+    bool skewed = false;
+    for (size_t k = 0; k < settings->moment_count; k++)
+        skewed = skewed || (dk_moment_order(&settings->moments[k]) > 1 && dk_moment_order(&settings->moments[k]) % 2);
+    if (skewed && settings->model.start != DK_FIXED_START && settings->ensemble.estimator != DK_PARTICLES)
+        dk_tell(scope, DKDG_NOTE,
+                "the scheme's random start is Gaussian, so its odd moments lack the particles' initial skewness, on "
+                "any mesh");
+    if (dk_reference_is_limit(settings))
+        dk_tell(scope, DKDG_NOTE,
+                "with an interaction or a mobility, the converged reference is the limit as N goes to infinity; the "
+                "particles' even moments differ from it by about 1/N, and their odd ones by 1/sqrt(N)");
+}
+
 dkdg_status dk_doubt_path(dk_scope *scope, const dk_stepper *stepper, const dk_noise_free *path, const char *prefix,
                           bool *doubted)
 {

@@ -5,6 +5,9 @@
 #include "reference/step_error.h"
 #include "run/outcome.h"
 
+/* Notes on what the config itself leaves out. */
+void dk_note_approximations(dk_scope *scope, const dk_settings *settings);
+
 /* From the noise-free path. `doubted` says whether there was reason to expect negative paths that matter. */
 dkdg_status dk_doubt_path(dk_scope *scope, const dk_stepper *stepper, const dk_noise_free *path, const char *prefix,
                           bool *doubted);
