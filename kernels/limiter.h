@@ -142,9 +142,9 @@ DK_INLINE bool dk_recall_outflows(const dk_limiting *l)
 /* The rows that held the fluxes pass the terms round. There is one for each cell, or each worker that has cells. */
 DK_INLINE lane dk_sum_over_workers(const dk_limiting *l, lane own)
 {
-    const dk_index count = dk_workers(l->tile) < l->cells ? dk_workers(l->tile) : l->cells;
     if (dk_workers(l->tile) == 1)
         return own;
+    const dk_index count = dk_workers(l->tile) < l->cells ? dk_workers(l->tile) : l->cells;
     if (dk_worker(l->tile) < count)
         *dk_pair_flux(l, dk_worker(l->tile)) = own;
     dk_await_workers();

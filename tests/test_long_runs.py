@@ -198,7 +198,9 @@ class LongRuns(Case):
         for shard in range(3):
             self.run_json(config, f"part-{shard}", "--shard", f"{shard}/3", ensemble__paths=200)
         self.dkdg("merge", "part-0", "part-1", "part-2", "--out", "merged")
-        self.assertEqual(statistics(self.run_json(config, "merged", "--resume", ensemble__paths=333)), statistics(whole))
+        self.assertEqual(
+            statistics(self.run_json(config, "merged", "--resume", ensemble__paths=333)), statistics(whole)
+        )
 
         settings = {"ensemble__paths": 1e7, "ensemble__tolerance": 2e-4, "output__checkpoint_seconds": 0}
         whole = self.run_json(config, "limited", **settings)

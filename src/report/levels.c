@@ -103,8 +103,8 @@ static dkdg_status plot_quantity(dk_scope *scope, dk_folder *folder, const quant
 {
     static const char *const curves[PANELS] = {
         "data using 1:(shown($2)):(shown($2 - $3)):(shown($2 + $3)) with yerrorlines linestyle 1 notitle",
-        "data using 1:(shown($4)) with linespoints linestyle 1 title 'plain', \\\n"
-        "  data using 1:(shown($5)) with linespoints linestyle 2 title 'with the control'",
+        ("data using 1:(shown($4)) with linespoints linestyle 1 title 'plain', \\\n"
+         "  data using 1:(shown($5)) with linespoints linestyle 2 title 'with the control'"),
         "data using 1:(shown($6)) with linespoints linestyle 1 notitle",
         "data using 1:7 with linespoints linestyle 1 notitle"};
     const char *const titles[PANELS] = {rate_text(scope, "|difference|", dk_get_number(q->trend, "difference_rate")),
