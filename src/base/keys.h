@@ -5,6 +5,12 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* Of two numbers below 2^32, in either order: the lesser is in the high half. */
+static inline uint64_t dk_pair_key(uint64_t a, uint64_t b)
+{
+    return a < b ? a << 32 | b : b << 32 | a;
+}
+
 /* Sorts, drops repeats, and returns how many are left. */
 size_t dk_sort_unique(size_t count, uint64_t *keys);
 bool dk_has_key(size_t count, const uint64_t *keys, uint64_t key);

@@ -8,7 +8,6 @@
 /* Shares of a variance: a change in it, and the standard error of that, which paths far from their twins have. */
 #define NOTICED_CHANGE 0.01
 #define NOTICED_ERROR 0.04
-#define ADVICE "Use control-variate or monte-carlo"
 
 /* The same problem, with a variance for each observable, by the control variate on the CPU. */
 static dkdg_status make_pilot(dk_scope *scope, const dk_problem *problem, dk_problem *pilot)
@@ -47,7 +46,8 @@ static void compare(dk_scope *scope, const dk_problem *pilot, const dk_layout *l
         dk_tell(
             scope, DKDG_WARNING,
             "%slinear noise is not a fair guide with %.3g particles: the fluctuations grow too large to stay linear. "
-            "On %d trial paths, the variance of %s was %.2g ± %.1g times the linear one. " ADVICE,
+            "On %d trial paths, the variance of %s was %.2g ± %.1g times the linear one. Use control-variate or "
+            "monte-carlo",
             prefix, s->model.particles, DK_CHUNK, s->observables[m].name, fmax(real.value, 0) / linear,
             real.error / linear);
         return;

@@ -5,11 +5,6 @@
 
 #include <string.h>
 
-static uint64_t pair_key(size_t a, size_t b)
-{
-    return (uint64_t)DK_MIN(a, b) << 32 | DK_MAX(a, b);
-}
-
 /* A moment's terms; and, about a sample mean, all their parts. */
 static dkdg_status list_support(dk_scope *scope, const dk_layout *layout, const dk_moment *moment, dk_support *support)
 {
@@ -90,7 +85,7 @@ static dkdg_status add_pairs(dk_scope *scope, dk_layout *layout, const dk_suppor
         DK_RESERVE(scope, layout->pair_keys, *count + a + 1);
         for (size_t b = 0; b < a; b++)
             if (!plain || (feature[support->index[a]] && feature[support->index[b]]))
-                layout->pair_keys[(*count)++] = pair_key(feature[support->index[a]], feature[support->index[b]]);
+                layout->pair_keys[(*count)++] = dk_pair_key(feature[support->index[a]], feature[support->index[b]]);
     }
     return dk_poll(scope);
 }
@@ -101,7 +96,7 @@ static dkdg_status list_pairs(dk_scope *scope, dk_layout *layout)
     dk_statistics *s = &layout->statistics;
     DK_NEW(scope, layout->pair_keys, s->features);
     for (; s->pairs < s->features; s->pairs++)
-        layout->pair_keys[s->pairs] = pair_key(s->pairs, s->pairs);
+        layout->pair_keys[s->pairs] = dk_pair_key(s->pairs, s->pairs);
     for (size_t k = 0; k < layout->settings->moment_count; k++) {
         DK_TRY(add_pairs(scope, layout, &layout->support[k], false));
         if (layout->options.levels || (layout->options.controlled && layout->settings->moments[k].term_count > 1))
@@ -160,6 +155,6 @@ double dk_limited_cells(const dk_layout *layout, const double *record)
 double dk_feature_covariance(const dk_layout *layout, const double *record, double paths, size_t a, size_t b)
 {
     const dk_statistics *s = &layout->statistics;
-    const double sum = record[dk_record_means(s) + dk_find_key(s->pairs, layout->pair_keys, pair_key(a, b))];
+    const double sum = record[dk_record_means(s) + dk_find_key(s->pairs, layout->pair_keys, dk_pair_key(a, b))];
     return paths > 1 ? sum / (paths * (paths - 1)) : NAN;
 }

@@ -70,6 +70,15 @@ dk_point dk_facet_shift(const dk_mesh *mesh, const dk_facet *facet)
                         dk_side_centre(mesh, facet->cell[0], facet->side[0]));
 }
 
+void dk_list_neighbours(const dk_mesh *mesh, size_t size, uint32_t *neighbours)
+{
+    for (size_t i = 0; i < mesh->cells * size; i++)
+        neighbours[i] = (uint32_t)(i / size);
+    for (const dk_facet *f = mesh->facets; f < mesh->facets + mesh->facet_count; f++)
+        for (int s = 0; s < 2; s++)
+            neighbours[f->cell[s] * size + f->side[s]] = f->cell[1 - s];
+}
+
 double dk_longest_edge(int count, const dk_point *vertices)
 {
     double longest = 0;

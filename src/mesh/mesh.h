@@ -57,6 +57,8 @@ void dk_side_vertices(const dk_mesh *mesh, size_t cell, int side, dk_point *vert
 dk_point dk_side_centre(const dk_mesh *mesh, size_t cell, int side);
 /* Added to a point of the facet as its first cell sees it, this gives the point as its second cell does. */
 dk_point dk_facet_shift(const dk_mesh *mesh, const dk_facet *facet);
+/* `neighbours` is [cell][size], by side. At a wall, and past the last side, it has the cell itself. */
+void dk_list_neighbours(const dk_mesh *mesh, size_t size, uint32_t *neighbours);
 double dk_longest_edge(int count, const dk_point *vertices);
 /* The least distance from a vertex to the opposite side. */
 double dk_cell_thickness(const dk_cell_map *map);

@@ -6,22 +6,10 @@
 
 typedef struct {
     const dk_mesh *fine, *coarse;
-    uint32_t *fine_neighbours, *coarse_neighbours; /* [cell][side]; the cell itself at a wall */
+    uint32_t *fine_neighbours, *coarse_neighbours; /* [cell][side] */
     uint32_t *parents, *queue;
     size_t queued;
 } nesting;
-
-static dkdg_status list_neighbours(dk_scope *scope, const dk_mesh *mesh, uint32_t **neighbours)
-{
-    const size_t sides = (size_t)mesh->dim + 1;
-    DK_NEW(scope, *neighbours, mesh->cells * sides);
-    for (size_t i = 0; i < mesh->cells * sides; i++)
-        (*neighbours)[i] = (uint32_t)(i / sides);
-    for (const dk_facet *f = mesh->facets; f < mesh->facets + mesh->facet_count; f++)
-        for (int s = 0; s < 2; s++)
-            (*neighbours)[f->cell[s] * sides + f->side[s]] = f->cell[1 - s];
-    return DKDG_OK;
-}
 
 static void try_parent(nesting *n, uint32_t cell, uint32_t parent)
 {
@@ -54,12 +42,14 @@ static dkdg_status find_parents(dk_scope *scope, nesting *n)
 
 dkdg_status dk_find_children(dk_scope *scope, const dk_mesh *fine, const dk_mesh *coarse, uint32_t **children)
 {
-    const size_t each = (size_t)1 << fine->dim;
+    const size_t each = (size_t)1 << fine->dim, sides = (size_t)fine->dim + 1;
     DK_SCOPE(work, scope);
     nesting n = {.fine = fine, .coarse = coarse};
     uint8_t *found;
-    DK_TRY(list_neighbours(work, fine, &n.fine_neighbours));
-    DK_TRY(list_neighbours(work, coarse, &n.coarse_neighbours));
+    DK_NEW(work, n.fine_neighbours, fine->cells * sides);
+    DK_NEW(work, n.coarse_neighbours, coarse->cells * sides);
+    dk_list_neighbours(fine, sides, n.fine_neighbours);
+    dk_list_neighbours(coarse, sides, n.coarse_neighbours);
     DK_NEW(work, n.parents, fine->cells);
     DK_NEW(work, n.queue, fine->cells);
     DK_NEW(work, found, coarse->cells);

@@ -29,16 +29,6 @@ dkdg_status dk_order_groups(dk_scope *scope, size_t vertices, size_t groups, siz
     return DKDG_OK;
 }
 
-/* Each cell with its neighbours; a wall stands in as the cell itself. */
-static void list_neighbourhoods(const dk_mesh *mesh, size_t size, uint32_t *members)
-{
-    for (size_t i = 0; i < mesh->cells * size; i++)
-        members[i] = (uint32_t)(i / size);
-    for (size_t f = 0; f < mesh->facet_count; f++)
-        for (int s = 0; s < 2; s++)
-            members[mesh->facets[f].cell[s] * size + mesh->facets[f].side[s]] = mesh->facets[f].cell[1 - s];
-}
-
 static int compare_facets(const void *a, const void *b)
 {
     const dk_facet *x = a, *y = b;
@@ -51,7 +41,7 @@ static dkdg_status order_by_degree(dk_scope *work, const dk_mesh *mesh, bool wid
     uint32_t *members;
     DK_NEW(work, members, groups * size);
     if (wide)
-        list_neighbourhoods(mesh, size, members);
+        dk_list_neighbours(mesh, size, members);
     for (size_t f = 0; !wide && f < groups; f++)
         memcpy(members + 2 * f, mesh->facets[f].cell, sizeof mesh->facets->cell);
     return dk_order_groups(work, mesh->cells, groups, size, members, rank);

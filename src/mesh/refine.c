@@ -14,8 +14,7 @@ static const int octahedron[3][6] = {{4, 9, 5, 6, 8, 7}, {5, 8, 4, 6, 9, 7}, {6,
 
 static uint64_t edge_key(const dk_simplex *simplex, int edge)
 {
-    const uint64_t a = simplex->node[edges[edge][0]], b = simplex->node[edges[edge][1]];
-    return DK_MIN(a, b) << 32 | DK_MAX(a, b);
+    return dk_pair_key(simplex->node[edges[edge][0]], simplex->node[edges[edge][1]]);
 }
 
 static void split(dk_raw_mesh *fine, const uint32_t local[10])

@@ -23,21 +23,16 @@ typedef struct {
     size_t pair_count;
 } builder;
 
-static uint64_t pair_key(uint32_t a, uint32_t b)
-{
-    return (uint64_t)DK_MIN(a, b) << 32 | DK_MAX(a, b);
-}
-
 static dkdg_status add_transfer(builder *b, transfers *list, transfer t)
 {
     if (t.cell == t.other || t.value == 0)
         return DKDG_OK;
     DK_RESERVE(b->work, list->at, list->count + 1);
     list->at[list->count++] = t;
-    if (b->pair_count && b->pairs[b->pair_count - 1] == pair_key(t.cell, t.other))
+    if (b->pair_count && b->pairs[b->pair_count - 1] == dk_pair_key(t.cell, t.other))
         return DKDG_OK;
     DK_RESERVE(b->work, b->pairs, b->pair_count + 1);
-    b->pairs[b->pair_count++] = pair_key(t.cell, t.other);
+    b->pairs[b->pair_count++] = dk_pair_key(t.cell, t.other);
     return DKDG_OK;
 }
 
@@ -69,7 +64,7 @@ static dkdg_status list_facets(builder *b, size_t points, transfers *list)
 
 static size_t pair_of(const builder *b, const transfer *t)
 {
-    return dk_find_key(b->pair_count, b->pairs, pair_key(t->cell, t->other));
+    return dk_find_key(b->pair_count, b->pairs, dk_pair_key(t->cell, t->other));
 }
 
 /* A row for each pair, by a counting sort. */
