@@ -53,8 +53,8 @@ endif()
 # CMake cannot go on once a language has failed, so nvcc first builds a program that has all the module's headers.
 if(NOT dkdg_working_nvcc STREQUAL CMAKE_CUDA_COMPILER)
   set(dkdg_probe ${PROJECT_BINARY_DIR}/CMakeFiles/cuda-probe)
-  file(WRITE ${dkdg_probe}.cu "#include <cublas_v2.h>\n#include <cusolverDn.h>\n#include <cusparse.h>\n#include <math.h>\n"
-                              "#include <curand_philox4x32_x.h>\n__global__ void kernel() {}\nint main() {}\n")
+  file(WRITE ${dkdg_probe}.cu "#include <cublas_v2.h>\n#include <cufft.h>\n#include <cusolverDn.h>\n#include <cusparse.h>\n"
+                              "#include <math.h>\n#include <curand_philox4x32_x.h>\n__global__ void kernel() {}\nint main() {}\n")
   separate_arguments(dkdg_probe_flags UNIX_COMMAND "${CMAKE_CUDA_FLAGS} $ENV{CUDAFLAGS}")
   foreach(host "$ENV{CUDAHOSTCXX}" "${CMAKE_CUDA_HOST_COMPILER}")
     if(host)
@@ -80,7 +80,7 @@ endif()
 enable_language(CXX)
 enable_language(CUDA)
 find_package(CUDAToolkit QUIET)
-foreach(library cudart cublas cusolver cusparse)
+foreach(library cudart cublas cufft cusolver cusparse)
   if(NOT TARGET CUDA::${library})
     dkdg_skip_cuda("the CUDA toolkit of ${CMAKE_CUDA_COMPILER} has no lib${library}. Install it, and run cmake again.")
   endif()
@@ -119,7 +119,7 @@ dkdg_cuda_kernels(dkdg_cuda_double path_kernels.cu 0)
 dkdg_cuda_kernels(dkdg_cuda_single path_kernels.cu 1)
 dkdg_cuda_kernels(dkdg_cuda_records record_kernels.cu 0)
 
-target_link_libraries(dkdg_cuda PRIVATE dkdg_cuda_host CUDA::cudart CUDA::cublas CUDA::cusolver CUDA::cusparse)
+target_link_libraries(dkdg_cuda PRIVATE dkdg_cuda_host CUDA::cudart CUDA::cublas CUDA::cufft CUDA::cusolver CUDA::cusparse)
 set_target_properties(dkdg_cuda PROPERTIES OUTPUT_NAME dkdg-cuda PREFIX "" CUDA_RUNTIME_LIBRARY Shared
                                            INSTALL_RPATH "${CUDAToolkit_LIBRARY_DIR}")
 # An RPATH, unlike a RUNPATH, also serves the libraries that these ones need.

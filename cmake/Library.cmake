@@ -1,4 +1,5 @@
-# The kernels, once for each vector unit: on tiles in each precision, and on the host's single paths.
+# The kernels, once for each vector unit, on tiles in each precision. Single paths, a back end's and the host's, need only
+# round as the tiles do: with fused multiply-adds, or without.
 set(dkdg_objects "")
 function(dkdg_kernel_table table source single bytes)
   add_library(${table} OBJECT src/backend/cpu/${source})
@@ -11,12 +12,19 @@ endfunction()
 macro(dkdg_vector_unit unit bytes)
   dkdg_kernel_table(dk_double_${unit} tile_kernels.c 0 ${bytes} ${ARGN})
   dkdg_kernel_table(dk_single_${unit} tile_kernels.c 1 ${bytes} ${ARGN})
+endmacro()
+
+macro(dkdg_single_paths unit)
+  dkdg_kernel_table(dk_lone_double_${unit} tile_kernels.c 0 0 ${ARGN})
+  dkdg_kernel_table(dk_lone_single_${unit} tile_kernels.c 1 0 ${ARGN})
   dkdg_kernel_table(dk_host_${unit} host_kernels.c 0 0 ${ARGN})
 endmacro()
 
 dkdg_vector_unit(baseline 16)
+dkdg_single_paths(baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   dkdg_vector_unit(avx2 32 -mavx2 -mfma)
+  dkdg_single_paths(avx2 -mavx2 -mfma)
   dkdg_vector_unit(avx512 64 -mavx512f -mavx512dq -mfma)
 endif()
 

@@ -35,3 +35,10 @@
 #else
 #define DK_ROLLED
 #endif
+
+/* The same on a CPU too, where unrolling would spill. */
+#if defined(__cplusplus) || defined(__clang__)
+#define DK_NEVER_UNROLLED DK_ROLLED
+#else
+#define DK_NEVER_UNROLLED _Pragma("GCC unroll 1")
+#endif

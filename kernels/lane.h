@@ -7,6 +7,7 @@
 #pragma once
 
 #include "inline.h"
+#include "team.h"
 
 #include <math.h>
 #include <stdbool.h>
@@ -38,7 +39,10 @@ typedef size_t dk_index;
 #endif
 
 /* The paths that one CPU thread, or one GPU thread, advances together. On a GPU, several threads have the same path.
- * They are its workers, and share out each pass: of its cells or strips, a worker takes every `workers`th. */
+ * They are its workers, and share out each pass: of its cells or strips, a worker takes every `workers`th.
+ *
+ * A CPU with fewer tiles than threads gives a tile to a team. Its members share out the passes that are written with
+ * DK_EACH_IN_SHARE, in contiguous parts, and leave the others to their leader. */
 typedef struct {
     lane *rows, *scratch;
     double *tally;
@@ -46,6 +50,8 @@ typedef struct {
     size_t tally_stride;
     uint64_t first_path;
     dk_index worker, workers;
+    double *spectrum;    /* [wave], as the tally */
+    const dk_team *team; /* or NULL */
 } dk_tile;
 
 #ifdef DK_DEVICE
@@ -55,12 +61,28 @@ typedef struct {
 #define dk_await_workers() __syncthreads()
 /* Waits likewise, and says whether this holds anywhere in the block. */
 #define dk_any_worker(condition) __syncthreads_or(condition)
+#define dk_meet(tile) __syncthreads()
+#define dk_leads(tile) true
+#define DK_EACH_IN_SHARE(i, count, tile)                                                                               \
+    DK_ROLLED                                                                                                          \
+    for (dk_index i = (tile)->worker, i##_end = (count); i < i##_end; i += (tile)->workers)
+/* For adding to the tally, of which each worker has its own copy. */
+#define DK_IN_TURN(tile)
 #else
 #define dk_stride(tile) ((void)(tile), (dk_index)DK_LANES)
 #define dk_worker(tile) ((dk_index)0)
 #define dk_workers(tile) ((dk_index)1)
 #define dk_await_workers() ((void)0)
 #define dk_any_worker(condition) (condition)
+#define dk_meet(tile) ((tile)->team ? (tile)->team->meet((tile)->team) : (void)0)
+#define dk_leads(tile) (!(tile)->worker)
+#define DK_EACH_IN_SHARE(i, count, tile)                                                                               \
+    for (dk_index i = (tile)->team ? (count) * (tile)->worker / (tile)->team->size : 0,                                \
+                  i##_end = (tile)->team ? (count) * ((tile)->worker + 1) / (tile)->team->size : (count);              \
+         i < i##_end; i++)
+#define DK_IN_TURN(tile)                                                                                               \
+    for (dk_index turn = 0; turn < ((tile)->team ? (tile)->team->size : 1); turn++, dk_meet(tile))                     \
+        if (turn == (tile)->worker)
 #endif
 
 /* So many rows on. In bytes it is one widening multiply-add, however large the workspace. */
@@ -91,6 +113,12 @@ DK_INLINE void dk_tally_min(double *lowest, lane x)
 {
     for (int i = 0; i < DK_WIDTH; i++)
         lowest[i] = (double)lane_get(x, i) < lowest[i] ? (double)lane_get(x, i) : lowest[i];
+}
+
+DK_INLINE void dk_tally_max(double *highest, lane x)
+{
+    for (int i = 0; i < DK_WIDTH; i++)
+        highest[i] = (double)lane_get(x, i) > highest[i] ? (double)lane_get(x, i) : highest[i];
 }
 
 /* sum + a x, for a number a that all paths share */

@@ -15,10 +15,13 @@ DK_INLINE void dk_start(const dk_program *program, const dk_probes *probes, cons
     for (size_t row = 0; row < dk_tally_rows(program); row++)
         for (int path = 0; path < DK_TILE_PATHS; path++)
             dk_tally(tile, row, 0)[path] = row == DK_TALLY_LOWEST ? (double)INFINITY : 0;
+    for (size_t wave = dk_worker(tile); wave < program->waves; wave += dk_workers(tile))
+        for (size_t path = 0; path < DK_TILE_PATHS; path++)
+            tile->spectrum[wave * tile->tally_stride + path] = 0;
 }
 
 DK_INLINE void dk_observe(const dk_program *program, const dk_probes *probes, const dk_tile *tile, size_t observable,
-                          size_t first, size_t last)
+                          size_t tally_row, size_t first, size_t last)
 {
     const size_t modes = (size_t)program->noise.shape.modes;
     const double *weights = probes->observables + observable * program->dofs;
@@ -27,7 +30,7 @@ DK_INLINE void dk_observe(const dk_program *program, const dk_probes *probes, co
         for (size_t t = 0; t < DK_LANES; t++)
             dk_tally_add(sum + t * DK_WIDTH, weights[row], dk_row(tile, row)[t]);
     for (int path = 0; path < DK_TILE_PATHS; path++)
-        dk_tally(tile, DK_TALLY_VALUES + observable, 0)[path] = sum[path];
+        dk_tally(tile, tally_row, 0)[path] = sum[path];
 }
 
 /* The last state's mass, negative mass and lowest density. Its mass is NaN if any coefficient is not finite. */

@@ -70,9 +70,10 @@ DK_INLINE dk_lowest dk_lowest_start(void)
 /* The noise may see a stage within a step, which a limiter has yet to mend, and which is no state of the path. */
 DK_INLINE void dk_tally_lowest(const dk_program *program, const dk_tile *tile, const dk_lowest *lowest)
 {
-    for (int t = 0; t < DK_LANES; t++)
-        dk_tally_min(dk_tally(tile, DK_TALLY_LOWEST, t),
-                     program->limited ? lane_positive(lowest->of[t]) : lowest->of[t]);
+    DK_IN_TURN (tile)
+        for (int t = 0; t < DK_LANES; t++)
+            dk_tally_min(dk_tally(tile, DK_TALLY_LOWEST, t),
+                         program->limited ? lane_positive(lowest->of[t]) : lowest->of[t]);
 }
 
 typedef struct {
@@ -164,9 +165,8 @@ DK_INLINE void dk_noise_pass(dk_shape shape, bool fixed, const dk_program *progr
 
     const dk_index strip = (dk_index)dk_strip_cells(shape), fluxes = (dk_index)dk_cell_fluxes(shape);
     const dk_index cells = (dk_index)pass->count;
-    DK_ROLLED
-    for (dk_index begin = dk_worker(tile) * strip; begin < cells; begin += dk_workers(tile) * strip) {
-        const dk_index end = cells - begin < strip ? cells : begin + strip;
+    DK_EACH_IN_SHARE (index, (cells + strip - 1) / strip, tile) {
+        const dk_index begin = index * strip, end = cells - begin < strip ? cells : begin + strip;
         if (!pass->drawn)
             dk_draw(&generator, tile, work.flux, begin * fluxes / 4, (end * fluxes + 3) / 4);
         if (program->controls)

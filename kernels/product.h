@@ -41,8 +41,7 @@ DK_INLINE void dk_product(int height, const dk_pass *pass, const dk_tile *tile, 
     const real gain = DK_SINGLE ? pass->single_gain : (real)pass->gain;
     const int addends = pass->addends;
     mean = DK_SINGLE || mean ? mean + pass->mean : NULL;
-    DK_ROLLED
-    for (dk_index strip = dk_worker(tile); strip < count; strip += dk_workers(tile))
+    DK_EACH_IN_SHARE (strip, count, tile)
         for (int offset = 0; offset < DK_LANES; offset += dk_group(height)) {
             const dk_index row = strip * (dk_index)height;
             dk_sums sum;

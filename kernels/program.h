@@ -6,6 +6,7 @@
 #pragma once
 
 #include "formula.h"
+#include "grid.h"
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -40,10 +41,13 @@ typedef enum {
     DK_PASS_BACKWARD, /* the same, from the last strip back; the addend is optional */
     DK_PASS_UPWIND, /* target = v+ left + v- right, with v = matrix[0] source[0], (left, right) = matrix[1] source[1] */
     DK_PASS_LEVELS, /* a sweep as a GPU runs it: target += matrix[0] source[0], in pieces, a level at a time */
+    DK_PASS_FOURIER, /* the target, convolved in place, on a grid whose rows begin at `coefficients` */
     /* The rest do nothing to the noise-free path. */
     DK_PASS_NORMALS, /* target = Z, over `count` rows rounded up to four */
     DK_PASS_COARSEN, /* target = the normals source[0] of a finer mesh, combined; added to it if there is an addend */
     DK_PASS_TALLY,   /* adds the normals source[0] to the controls, and gain times the row source[1] to the mass */
+    DK_PASS_WATCH,   /* tallies the largest gain (|matrix[0] source[0]| + matrix[1] source[1]) of any row */
+    DK_PASS_POWER,   /* adds the squared size of each complex number in source[0] to the path's spectrum */
     DK_PASS_LIMIT    /* makes the density at target non-negative: see limiter.h */
 } dk_pass_kind;
 
@@ -71,6 +75,13 @@ typedef struct {
     const uint32_t *link_start;          /* [cell + 1] */
     const dk_link *links;
 } dk_limiter;
+
+/* Strips [first, last) of a factor, which need no others on the way forwards, and only its trunk's on the way back. The
+ * trunk is whatever lies between the branches. `place`, in [0, 1), is the share of all their work that comes before. */
+typedef struct {
+    size_t first, last;
+    double place;
+} dk_branch;
 
 /* Why a pass is there: for profiles, and for plans that hand some passes to a library. */
 typedef enum {
@@ -100,6 +111,8 @@ typedef struct {
     const uint32_t *level_start; /* [level + 2], into the pieces */
     const dk_piece *pieces;
     const dk_limiter *limiter;
+    const dk_fourier *fourier;
+    const dk_branch *branches; /* for a CPU's threads to share a sweep; the list ends in an empty one. Or NULL. */
 
     /* These place a pass in a program of two sides, and are otherwise zero. */
     size_t first_cell;
@@ -151,10 +164,12 @@ typedef struct {
     dk_noise noise;
     size_t dofs, rows;
     size_t pass_count;
-    const dk_pass *passes; /* the step's, and then the opening's */
+    const dk_pass *passes; /* the step's, then the opening's, then the spectrum's */
     dk_opening opening;
-    uint32_t refinement; /* the steps of the first side in one step */
-    bool limited;
+    size_t spectrum_passes, waves;
+    size_t fourier_scratch;        /* the rows that a worker needs */
+    uint32_t refinement;           /* the steps of the first side in one step */
+    bool limited, watched, series; /* which further rows the tally has */
     uint64_t seed;
     uint32_t stream;   /* below 2^20 */
     bool deviation;    /* the state is a path less the noise-free one. It always is in single precision. */
@@ -174,8 +189,9 @@ typedef struct {
     const void *opening_mean, *opening_weights;
 } dk_background;
 
-/* Per-path sums, [row][path] in double: these rows, then each observable's value, then each control's; and with a
- * limiter, the cells that it has changed. */
+/* Per-path sums, [row][path] in double: these rows, then each observable's value, then each control's. Where
+ * they are used, there follow: how near the sub-steps came to their limit; each observable's value at the series'
+ * latest time, and at its first; and the cells that the limiter has changed. */
 enum { DK_TALLY_LOWEST, DK_TALLY_MASS, DK_TALLY_NEGATIVE_MASS, DK_TALLY_VALUES };
 
 /* What is measured on a state. */
@@ -188,10 +204,13 @@ typedef struct {
     const void *weight;        /* [point] */
     const void *last_mean;     /* [dof]: the noise-free path's last state, if states are deviations; else NULL */
     const double *nodal;       /* [node][mode]: the basis at the Lagrange nodes */
+    size_t spectrum_times;
+    const void *mean_waves; /* [spectrum time][wave][2]: the noise-free path's, if states are deviations; else NULL */
 } dk_probes;
 
-/* A record sums up a run of paths: these diagnostics, then the means of the features and of the field values, then
- * the centred cross sums of the pairs of features and the centred squares of the field values. */
+/* A record sums up a run of paths: these diagnostics, then the means of the features and of the plain values, then
+ * the centred cross sums of the pairs of features and the centred squares of the plain values. Those are the fields',
+ * then the series', then the spectrum's. */
 enum { DK_RECORD_LOWEST, DK_RECORD_DRIFT, DK_RECORD_NEGATIVE, DK_RECORD_NEGATIVE_MASS, DK_RECORD_MEANS };
 
 /* A product of up to eight observables: their numbers plus one, a byte each, in ascending order from the low byte. */
@@ -211,7 +230,9 @@ typedef struct {
     const double *offset,
         *origin; /* [observable]: what a value in the tally lacks of the true one; and centre + offset */
     double mass, mass_centre;
-    size_t features, pairs, field_values;
+    size_t features, pairs, field_values, series_times, waves;
+    const double *series_centre; /* [series time][observable] */
+    double spectrum_scale;       /* turns a path's sum of squared sizes into its structure factor */
     const dk_monomial *monomial;
     const dk_instruction *code;
     const uint32_t *code_start; /* [functional + 1] */

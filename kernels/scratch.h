@@ -4,9 +4,19 @@
 
 #include "program.h"
 
+DK_INLINE size_t dk_watch_row(const dk_program *program)
+{
+    return DK_TALLY_VALUES + program->observables + program->controls;
+}
+
+DK_INLINE size_t dk_series_row(const dk_program *program)
+{
+    return dk_watch_row(program) + program->watched;
+}
+
 DK_INLINE size_t dk_tally_rows(const dk_program *program)
 {
-    return DK_TALLY_VALUES + program->observables + program->controls + program->limited;
+    return dk_series_row(program) + (program->series ? 2 * program->observables : 0) + program->limited;
 }
 
 DK_INLINE size_t dk_cell_fluxes(dk_shape shape)
@@ -51,9 +61,11 @@ DK_INLINE size_t dk_mobility_rows(const dk_noise *noise)
     return noise->mobility_length ? dk_strip_cells(noise->shape) * (size_t)noise->shape.points : 0;
 }
 
-/* The mobility's table, then the block of a general shape. */
-DK_INLINE size_t dk_scratch_rows(const dk_noise *noise)
+/* The noise has the mobility's table there, then the block of a general shape. */
+DK_INLINE size_t dk_scratch_rows(const dk_program *program)
 {
+    const dk_noise *noise = &program->noise;
     const size_t n = (size_t)noise->shape.flux_modes;
-    return dk_mobility_rows(noise) + (dk_shape_is_fixed(noise) ? 0 : n * (n + 1) / 2);
+    const size_t rows = dk_mobility_rows(noise) + (dk_shape_is_fixed(noise) ? 0 : n * (n + 1) / 2);
+    return rows > program->fourier_scratch ? rows : program->fourier_scratch;
 }

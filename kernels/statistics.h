@@ -6,14 +6,34 @@
 
 #include "program.h"
 
+/* What a series keeps of an observable's fluctuation X, and of the same at its first time, F. With their squares, these
+ * give the standard errors about a sample mean. */
+enum { DK_TERM_X, DK_TERM_XX, DK_TERM_XF, DK_TERM_XXX, DK_TERM_XXF, DK_TERM_XFF, DK_SERIES_TERMS };
+
+/* Among the plain values. */
+DK_INLINE size_t dk_series_value(const dk_statistics *s, size_t time, size_t observable)
+{
+    return s->field_values + (time * s->observables + observable) * DK_SERIES_TERMS;
+}
+
+DK_INLINE size_t dk_spectrum_value(const dk_statistics *s, size_t wave)
+{
+    return dk_series_value(s, s->series_times, 0) + wave;
+}
+
+DK_INLINE size_t dk_plain_values(const dk_statistics *s)
+{
+    return dk_spectrum_value(s, s->waves);
+}
+
 DK_INLINE size_t dk_record_means(const dk_statistics *s)
 {
-    return DK_RECORD_MEANS + s->features + s->field_values;
+    return DK_RECORD_MEANS + s->features + dk_plain_values(s);
 }
 
 DK_INLINE size_t dk_record_size(const dk_statistics *s)
 {
-    return dk_record_means(s) + s->pairs + s->field_values;
+    return dk_record_means(s) + s->pairs + dk_plain_values(s);
 }
 
 /* The tallies of one chunk, [row][path]. */
@@ -106,7 +126,45 @@ DK_INLINE void dk_chunk_pair(const dk_statistics *s, const dk_chunk_tally *tally
     record[dk_record_means(s) + pair] = sum;
 }
 
-/* Merges `from` into `into`: first every sum < pairs + field_values, and only then the means, which the sums read. */
+/* A plain value's mean and centred square, by Welford's update. Path 0 comes first. */
+DK_INLINE void dk_take_value(const dk_statistics *s, size_t value, size_t path, double x, double *record)
+{
+    double *mean = record + DK_RECORD_MEANS + s->features + value,
+           *square = record + dk_record_means(s) + s->pairs + value;
+    const double change = path ? x - *mean : 0;
+    *mean = path ? *mean + change / (double)(path + 1) : x;
+    *square = path ? *square + change * (x - *mean) : 0;
+}
+
+/* The tally begins at the observables' latest values, which their first ones follow. `entry` is [observable][term]. */
+DK_INLINE void dk_chunk_series(const dk_statistics *s, const dk_chunk_tally *tally, size_t time, size_t entry,
+                               double *record)
+{
+    const size_t m = entry / DK_SERIES_TERMS, term = entry % DK_SERIES_TERMS;
+    for (size_t path = 0; path < tally->paths; path++) {
+        const double x = s->root_particles *
+                         (tally->at[m * tally->stride + path] - s->series_centre[time * s->observables + m]),
+                     f = s->root_particles *
+                         (tally->at[(s->observables + m) * tally->stride + path] - s->series_centre[m]);
+        const double second = term == DK_TERM_X                           ? 1
+                              : term == DK_TERM_XF || term == DK_TERM_XFF ? f
+                                                                          : x,
+                     third = term < DK_TERM_XXX    ? 1
+                             : term == DK_TERM_XXX ? x
+                                                   : f;
+        dk_take_value(s, dk_series_value(s, time, m) + term, path, x * second * third, record);
+    }
+}
+
+/* The tally is the paths' spectra. */
+DK_INLINE void dk_chunk_spectrum(const dk_statistics *s, const dk_chunk_tally *tally, size_t wave, double *record)
+{
+    for (size_t path = 0; path < tally->paths; path++)
+        dk_take_value(s, dk_spectrum_value(s, wave), path, s->spectrum_scale * tally->at[wave * tally->stride + path],
+                      record);
+}
+
+/* Merges `from` into `into`: first every sum < pairs + plain values, and only then the means, which the sums read. */
 DK_INLINE void dk_merge_sum(const dk_statistics *s, size_t sum, double *into, double into_paths, const double *from,
                             double from_paths)
 {

@@ -2,11 +2,13 @@
 #pragma once
 
 #include "coupling.h"
+#include "fourier.h"
 #include "limiter.h"
 #include "noise.h"
 #include "product.h"
 #include "sweep.h"
 #include "upwind.h"
+#include "watch.h"
 
 DK_INLINE dk_step_data dk_step_data_at(const dk_program *program, const dk_background *background, size_t step)
 {
@@ -27,11 +29,13 @@ DK_INLINE void dk_parallel_pass(int known_height, const dk_pass *pass, const dk_
         dk_product_pass(known_height, pass, tile, mean);
 }
 
-/* A product, an upwind pass or a sweep. */
+/* Any pass that the noise-free path takes. */
 DK_INLINE void dk_transfer_pass(int known_height, const dk_pass *pass, const dk_tile *tile, const real *mean)
 {
     if (pass->kind == DK_PASS_PRODUCT || pass->kind == DK_PASS_UPWIND)
         dk_parallel_pass(known_height, pass, tile, mean);
+    else if (pass->kind == DK_PASS_FOURIER)
+        dk_fourier_pass(pass, tile);
     else
         dk_sweep_pass(known_height, pass, tile);
 }
@@ -40,6 +44,10 @@ DK_INLINE void dk_transfer_pass(int known_height, const dk_pass *pass, const dk_
 DK_INLINE void dk_advance(dk_shape shape, int height, const dk_program *program, const dk_background *background,
                           const dk_tile *tile, dk_index first, dk_index last)
 {
+    /* The controls are sums over the normals, whose order must not depend on a team's size. */
+    dk_tile alone = *tile;
+    alone.team = NULL;
+    const dk_tile *noise_tile = tile->team && program->controls ? &alone : tile;
     dk_lowest lowest = dk_lowest_start();
     DK_ROLLED
     for (dk_index step = first; step < last; step++) {
@@ -47,15 +55,19 @@ DK_INLINE void dk_advance(dk_shape shape, int height, const dk_program *program,
         DK_ROLLED
         for (dk_index k = 0; k < (dk_index)program->pass_count; k++) {
             const dk_pass *pass = &program->passes[k];
-            if (pass->kind == DK_PASS_NOISE)
-                dk_noise_pass(shape, height != 0, program, pass, tile, &now, &lowest);
-            else if (pass->kind < DK_PASS_NORMALS)
+            if (pass->kind == DK_PASS_NOISE) {
+                if (!program->controls || dk_leads(tile))
+                    dk_noise_pass(shape, height != 0, program, pass, noise_tile, &now, &lowest);
+            } else if (pass->kind < DK_PASS_NORMALS) {
                 dk_transfer_pass(height, pass, tile, now.mean);
-            else if (pass->kind == DK_PASS_LIMIT)
+            } else if (pass->kind == DK_PASS_WATCH || pass->kind == DK_PASS_POWER) {
+                dk_looking_pass(program, pass, tile, now.mean);
+            } else if (pass->kind == DK_PASS_LIMIT && dk_leads(tile)) {
                 dk_limit_pass(program, pass, tile, now.mean);
-            else
+            } else if (dk_leads(tile)) {
                 dk_coupling_pass(program, pass, tile, &now);
-            dk_await_workers();
+            }
+            dk_meet(tile);
         }
     }
     dk_tally_lowest(program, tile, &lowest);

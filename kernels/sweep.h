@@ -45,18 +45,21 @@ DK_INLINE void dk_sweep(int height, const dk_pass *pass, const dk_tile *tile)
     }
 }
 
+DK_OUTLINE void dk_sweep_pass(int known_height, const dk_pass *pass,
+                              const dk_tile *tile){DK_WITH_HEIGHT(known_height, pass->height, dk_sweep, pass, tile)}
+
 #else
 
-DK_INLINE void dk_sweep(int height, const dk_pass *pass, const dk_tile *tile)
+DK_INLINE void dk_sweep(int height, const dk_pass *pass, const dk_tile *tile, size_t first, size_t last)
 {
-    const size_t stride = dk_stride(tile), count = pass->count, strip_stride = (size_t)height * stride;
+    const size_t stride = dk_stride(tile), count = last - first, strip_stride = (size_t)height * stride;
     const dk_term extra = dk_term_of(pass, 0, tile), triangle = dk_term_of(pass, 1, tile);
     const lane *right_side = dk_row(tile, pass->addend[0]);
     const uint32_t *order = pass->order;
     lane *target = dk_row(tile, pass->target);
     const bool forward = pass->kind == DK_PASS_FORWARD, carried = pass->addends;
     const size_t move = forward ? 1 : SIZE_MAX;
-    for (size_t k = forward ? 0 : count - 1; k < count; k += move)
+    for (size_t k = forward ? first : last - 1; k - first < count; k += move)
         for (int offset = 0; offset < DK_LANES; offset += dk_group(height)) {
             const size_t strip = order ? order[k] : k, at = strip * strip_stride + (size_t)offset;
             dk_sums sum;
@@ -70,9 +73,36 @@ DK_INLINE void dk_sweep(int height, const dk_pass *pass, const dk_tile *tile)
         }
 }
 
-#endif
+DK_OUTLINE void dk_sweep_strips(int known_height, const dk_pass *pass, const dk_tile *tile, size_t first, size_t last){
+    DK_WITH_HEIGHT(known_height, pass->height, dk_sweep, pass, tile, first, last)}
 
-DK_OUTLINE void dk_sweep_pass(int known_height, const dk_pass *pass, const dk_tile *tile)
+DK_OUTLINE void dk_sweep_in_team(const dk_pass *pass, const dk_tile *tile)
 {
-    DK_WITH_HEIGHT(known_height, pass->height, dk_sweep, pass, tile)
+    const dk_branch *branches = pass->branches;
+    const bool forward = pass->kind == DK_PASS_FORWARD;
+    size_t count = 0;
+    while (branches && branches[count].last)
+        count++;
+    for (int part = 0; part < 2; part++) {
+        if (part)
+            dk_meet(tile);
+        for (size_t k = 0; k < count && part != forward; k++)
+            if ((size_t)(branches[k].place * (double)tile->team->size) == tile->worker)
+                dk_sweep_strips(0, pass, tile, branches[k].first, branches[k].last);
+        for (size_t k = 0; k <= count && part == forward && dk_leads(tile); k++) {
+            const size_t gap = forward ? k : count - k;
+            dk_sweep_strips(0, pass, tile, gap ? branches[gap - 1].last : 0,
+                            gap < count ? branches[gap].first : pass->count);
+        }
+    }
 }
+
+DK_INLINE void dk_sweep_pass(int known_height, const dk_pass *pass, const dk_tile *tile)
+{
+    if (tile->team)
+        dk_sweep_in_team(pass, tile);
+    else
+        dk_sweep_strips(known_height, pass, tile, 0, pass->count);
+}
+
+#endif

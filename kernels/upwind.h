@@ -18,8 +18,7 @@ DK_OUTLINE void dk_upwind_pass(const dk_pass *pass, const dk_tile *tile, const r
     const dk_term velocity = dk_term_of(pass, 0, tile), traces = dk_term_of(pass, 1, tile);
     lane *target = dk_row(tile, pass->target);
     mean = DK_SINGLE || mean ? mean + pass->mean : NULL;
-    DK_ROLLED
-    for (dk_index point = dk_worker(tile); point < count; point += dk_workers(tile))
+    DK_EACH_IN_SHARE (point, count, tile)
         for (int offset = 0; offset < DK_LANES; offset += dk_group(1)) {
             dk_sums v, left, right;
             DK_EACH_SUM (1)

@@ -44,7 +44,7 @@ dkdg_python_test(cuda_device cuda)
 # The CUDA back end's own source, on a stand-in for the runtime and the libraries.
 if(TARGET dkdg_cuda)
   add_library(cuda_standin MODULE cuda_standin/runtime.c cuda_standin/launches.c cuda_standin/threads.c
-                                  cuda_standin/libraries.c)
+                                  cuda_standin/libraries.c cuda_standin/transforms.c)
   target_link_libraries(cuda_standin PRIVATE dkdg_cuda_host)
   set_target_properties(cuda_standin PROPERTIES PREFIX "")
   foreach(kernels double single records)

@@ -5,7 +5,7 @@
 #include "kernels/program.h"
 
 /* Changes whenever anything that crosses this boundary does, so that a stale CUDA module is refused. */
-enum { DK_BACKEND_INTERFACE = 4 };
+enum { DK_BACKEND_INTERFACE = 5 };
 
 #define DK_NO_DRIVER "no NVIDIA driver is installed, so there is no GPU to use"
 
@@ -65,8 +65,9 @@ typedef struct {
     size_t paths, observable;
 } dk_reading;
 
-/* A batch is: start; any of load_background, advance, keep_up, observe and capture; finish; then merge and read, for
- * one part of it after another. A device only queues its work. It waits in load_background, keep_up and the reads. */
+/* A batch is: start; any of load_background, advance, keep_up, observe, capture and the samplings; finish; then merge
+ * and read, for one part of it after another. A device only queues its work. It waits in load_background, keep_up and
+ * the reads. */
 typedef struct {
     int interface;
     const char *version, *name;
@@ -84,6 +85,9 @@ typedef struct {
     dkdg_status (*keep_up)(void *state);
     dkdg_status (*observe)(void *state, size_t observable);
     dkdg_status (*capture)(void *state, size_t field_time);
+    /* Times are counted from the first of the series, or of the spectrum. */
+    dkdg_status (*sample_series)(void *state, size_t time);
+    dkdg_status (*sample_spectrum)(void *state, size_t time);
     /* Makes each chunk's record. */
     dkdg_status (*finish)(void *state);
     /* Merges the full chunks among these paths as far up the tree as they reach. */

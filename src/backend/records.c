@@ -10,10 +10,22 @@ void dk_record_chunk(const dk_statistics *statistics, const dk_chunk_tally *tall
         dk_chunk_pair(statistics, tally, pair, record);
 }
 
+void dk_record_series(const dk_statistics *statistics, const dk_chunk_tally *tally, size_t time, double *record)
+{
+    for (size_t entry = 0; entry < statistics->observables * DK_SERIES_TERMS; entry++)
+        dk_chunk_series(statistics, tally, time, entry, record);
+}
+
+void dk_record_spectrum(const dk_statistics *statistics, const dk_chunk_tally *spectra, double *record)
+{
+    for (size_t wave = 0; wave < statistics->waves; wave++)
+        dk_chunk_spectrum(statistics, spectra, wave, record);
+}
+
 void dk_record_merge(const dk_statistics *statistics, double *into, double into_paths, const double *from,
                      double from_paths)
 {
-    for (size_t sum = 0; sum < statistics->pairs + statistics->field_values; sum++)
+    for (size_t sum = 0; sum < statistics->pairs + dk_plain_values(statistics); sum++)
         dk_merge_sum(statistics, sum, into, into_paths, from, from_paths);
     for (size_t entry = 0; entry < dk_record_means(statistics); entry++)
         dk_merge_mean(entry, into, into_paths, from, from_paths);

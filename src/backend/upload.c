@@ -30,6 +30,21 @@ dk_background dk_opening_background(const dk_background *background)
         .first = DK_OPENING_STEP, .count = 1, .mean = background->opening_mean, .weights = background->opening_weights};
 }
 
+dk_program dk_spectrum_program(const dk_program *program)
+{
+    dk_program spectrum = *program;
+    spectrum.passes += program->pass_count + program->opening.pass_count;
+    spectrum.pass_count = program->spectrum_passes;
+    spectrum.mean_width = 2 * program->waves;
+    spectrum.weight_width = 0;
+    return spectrum;
+}
+
+dk_background dk_spectrum_background(const dk_probes *probes)
+{
+    return (dk_background){.count = probes->spectrum_times, .mean = probes->mean_waves};
+}
+
 const void **dk_background_array(dk_background *b, int array)
 {
     return array < 2 ? (array ? &b->weights : &b->mean) : (array % 2 ? &b->opening_weights : &b->opening_mean);
@@ -109,26 +124,44 @@ static dkdg_status move_limiter(const uploader *p, const dk_pass *pass, size_t m
     return DKDG_OK;
 }
 
-/* A limiter, or a list of children. Passes share these too. */
+static dkdg_status move_fourier(const uploader *p, const dk_fourier **placed)
+{
+    dk_fourier *f;
+    DK_GET(p->scope, f, dk_duplicate(p->scope, *placed, 1, sizeof *f));
+    for (uint32_t a = 0; a < f->dim; a++)
+        DK_TRY(move_reals(p, &f->axis[a].roots, 2 * (size_t)f->axis[a].length));
+    DK_TRY(move_reals(p, &f->symbol, 8 * (size_t)f->pairs * f->complex_channels * f->complex_channels));
+    MOVE(p, f->row, 2 * (size_t)dk_line_count(f, 0) * f->axis[0].filled);
+    MOVE(p, f->place, 2 * (size_t)f->pairs);
+    *placed = f;
+    MOVE(p, *placed, 1);
+    return DKDG_OK;
+}
+
+/* A limiter, a grid, or a list of children. Passes share these too. */
 static dkdg_status move_tables(const uploader *p, const dk_program *program, dk_pass *passes, size_t index)
 {
     const dk_pass *original = &program->passes[index];
     dk_pass *pass = &passes[index];
-    if (!pass->limiter && !pass->children)
+    if (!pass->limiter && !pass->children && !pass->fourier)
         return DKDG_OK;
     for (size_t k = index; k-- > 0;)
-        if (program->passes[k].limiter == original->limiter && program->passes[k].children == original->children) {
+        if (program->passes[k].limiter == original->limiter && program->passes[k].children == original->children &&
+            program->passes[k].fourier == original->fourier) {
+            pass->fourier = passes[k].fourier;
             pass->limiter = passes[k].limiter;
             pass->children = passes[k].children;
             return DKDG_OK;
         }
+    if (pass->fourier)
+        return move_fourier(p, &pass->fourier);
     MOVE(p, pass->children, pass->count << program->noise.shape.dim);
     return pass->limiter ? move_limiter(p, original, (size_t)program->noise.shape.modes, &pass->limiter) : DKDG_OK;
 }
 
 static dkdg_status move_program(const uploader *p, dk_program *program)
 {
-    const size_t pass_count = program->pass_count + program->opening.pass_count;
+    const size_t pass_count = dk_all_passes(program);
     dk_noise *noise = &program->noise;
     const size_t points = (size_t)noise->shape.points, n = (size_t)noise->shape.flux_modes;
     DK_TRY(move_reals(p, &noise->scale, noise->cells));
@@ -158,6 +191,7 @@ static dkdg_status move_probes(const uploader *p, const dk_program *program, dk_
     DK_TRY(move_reals(p, &probes->last_mean, program->dofs));
     DK_TRY(move_reals(p, &probes->basis, (size_t)probes->points * modes));
     DK_TRY(move_reals(p, &probes->weight, (size_t)probes->points));
+    DK_TRY(move_reals(p, &probes->mean_waves, probes->spectrum_times * 2 * program->waves));
     MOVE(p, probes->observables, program->observables * program->dofs);
     MOVE(p, probes->root_volume, program->noise.cells);
     MOVE(p, probes->nodal, modes * modes);
@@ -174,11 +208,25 @@ dkdg_status dk_upload_job(dk_scope *scope, const dk_job *job, dk_upload upload, 
     MOVE(&p, statistics->centre, job->program.observables);
     MOVE(&p, statistics->offset, job->program.observables);
     MOVE(&p, statistics->origin, job->program.observables);
+    MOVE(&p, statistics->series_centre, statistics->series_times * statistics->observables);
     MOVE(&p, statistics->monomial, statistics->monomials);
     MOVE(&p, statistics->code, (size_t)job->statistics.code_start[statistics->functionals]);
     MOVE(&p, statistics->code_start, statistics->functionals + 1);
     MOVE(&p, statistics->pair, 2 * statistics->pairs);
     return DKDG_OK;
+}
+
+/* A butterfly's sums count as multiply-adds, since they take as long. */
+double dk_fourier_work(const dk_fourier *f)
+{
+    double work = 4.0 * f->pairs * 2 * f->complex_channels * (f->channels + 2);
+    for (uint32_t a = 0; a < f->dim; a++) {
+        double each = a ? 0 : 4;
+        for (uint32_t k = 0; k < f->axis[a].stages; k++)
+            each += f->axis[a].radix[k] > 5 && f->axis[a].radix[k] % 2 ? 8 + 3.0 * f->axis[a].radix[k] : 3.0 + f->axis[a].radix[k];
+        work += 2 * each * f->axis[a].length * dk_line_count(f, a);
+    }
+    return work;
 }
 
 double dk_step_work(const dk_program *program)
@@ -192,6 +240,7 @@ double dk_step_work(const dk_program *program)
     for (size_t k = 0; k < program->pass_count; k++) {
         const dk_pass *pass = &program->passes[k];
         work += pass->kind == DK_PASS_NOISE ? (double)pass->count * cell_noise : 0;
+        work += pass->fourier ? dk_fourier_work(pass->fourier) : 0;
         work += (double)pass->count * pass->height * pass->addends;
         for (int which = 0; which < 2; which++) {
             const dk_strips *matrix = &pass->matrix[which];

@@ -3,6 +3,7 @@
 #include "base/machine.h"
 
 #include <pthread.h>
+#include <sched.h>
 #include <stdatomic.h>
 
 typedef struct {
@@ -62,4 +63,53 @@ void dk_parallel_for(size_t threads, size_t items, dk_task task, void *context)
 dkdg_status dk_parallel_polled(dk_scope *scope, size_t threads, size_t items, dk_task task, void *context)
 {
     return run(scope, threads, items, task, context) ? DKDG_OK : DKDG_INTERRUPTED;
+}
+
+typedef struct {
+    dk_team team;
+    dk_team_task task;
+    void *context;
+    atomic_size_t next_member, arrived, meetings; /* the first meeting is the leader's word that the size is known */
+} crew;
+
+/* Meetings are microseconds apart, too close to sleep through. Yielding lets a member without a core catch up. */
+static void await_meeting(crew *c, size_t held)
+{
+    for (unsigned spins = 0; atomic_load(&c->meetings) == held; spins++)
+        if (spins > 2000)
+            sched_yield();
+}
+
+static void meet(const dk_team *team)
+{
+    crew *c = (crew *)team;
+    const size_t held = atomic_load(&c->meetings);
+    if (atomic_fetch_add(&c->arrived, 1) + 1 < team->size) {
+        await_meeting(c, held);
+        return;
+    }
+    atomic_store(&c->arrived, 0);
+    atomic_fetch_add(&c->meetings, 1);
+}
+
+static void *join_team(void *argument)
+{
+    crew *c = argument;
+    await_meeting(c, 0);
+    c->task(c->context, &c->team, 1 + atomic_fetch_add(&c->next_member, 1));
+    return NULL;
+}
+
+void dk_run_team(size_t threads, dk_team_task task, void *context)
+{
+    crew c = {.team = {.meet = meet}, .task = task, .context = context};
+    pthread_t helpers[DK_MAX_THREADS];
+    size_t started = 0;
+    while (started + 1 < threads && started < DK_MAX_THREADS && !pthread_create(&helpers[started], NULL, join_team, &c))
+        started++;
+    c.team.size = started + 1;
+    atomic_store(&c.meetings, 1);
+    task(context, started ? &c.team : NULL, 0);
+    while (started)
+        pthread_join(helpers[--started], NULL);
 }

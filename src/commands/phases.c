@@ -17,7 +17,7 @@ static dkdg_status time_passes(dk_scope *scope, const dk_job *job, const dk_back
     dk_job part = *job;
     DK_NEW(work, passes, job->program.pass_count);
     part.program.passes = passes;
-    part.program.pass_count = part.program.opening.pass_count = 0;
+    part.program.pass_count = part.program.opening.pass_count = part.program.spectrum_passes = 0;
     for (size_t k = 0; k < job->program.pass_count; k++)
         if (roles >> job->program.passes[k].role & 1)
             passes[part.program.pass_count++] = job->program.passes[k];
@@ -77,6 +77,8 @@ static size_t rows_touched(const dk_program *program, const dk_pass *pass)
 {
     if (pass->kind == DK_PASS_NOISE)
         return program->dofs + program->flux_rows;
+    if (pass->fourier)
+        return 6 * (size_t)pass->fourier->rows;
     const size_t own = pass->count * (size_t)pass->height;
     if (pass->kind == DK_PASS_FORWARD || pass->kind == DK_PASS_BACKWARD)
         return 2 * own + (pass->matrix[0].start ? program->flux_rows : 0);
@@ -93,6 +95,7 @@ void dk_count_step(const dk_program *program, dk_node *counts)
     size_t products = 0, rows = 0, staged_rows = 0;
     for (const dk_pass *pass = program->passes; pass < program->passes + program->pass_count; pass++) {
         products += dk_strips_size(&pass->matrix[0]) + dk_strips_size(&pass->matrix[1]);
+        products += pass->fourier ? (size_t)dk_fourier_work(pass->fourier) : 0;
         rows += rows_touched(program, pass);
         /* The staged plan makes a separate pass of a sweep's divergence or diagonal blocks. */
         if (pass->kind == DK_PASS_BACKWARD || (pass->kind == DK_PASS_FORWARD && pass->matrix[0].start))

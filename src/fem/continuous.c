@@ -36,7 +36,32 @@ static dkdg_status normalise(dk_scope *scope, dk_matrix *e, double **constant)
     return DKDG_OK;
 }
 
-dkdg_status dk_assemble_embedding(dk_scope *scope, const dk_space *space, dk_matrix *e, double **constant)
+/* A site has the nodes on its lower faces, and those inside it. */
+static dkdg_status place_nodes(dk_scope *scope, const dk_space *space, const dk_position *nodes, size_t count,
+                               dk_lattice *lattice)
+{
+    const size_t p = (size_t)space->degree;
+    lattice->parts = count / dk_site_count(lattice->sites);
+    DK_NEW(scope, lattice->place, count);
+    for (size_t cell = 0; cell < space->mesh->cells; cell++) {
+        const dk_cell_map map = dk_map_cell(space->mesh, cell);
+        for (size_t i = 0; i < space->modes; i++) {
+            const dk_point at = dk_point_add(dk_to_physical(&map, space->nodes[i]), -1, lattice->lower);
+            size_t index[3] = {0}, part = 0;
+            for (int axis = 0; axis < space->dim; axis++) {
+                const size_t steps = (size_t)lround(at.x[axis] / lattice->spacing.x[axis] * (double)p);
+                index[axis] = steps / p % lattice->sites[axis];
+                part = part * p + steps % p;
+            }
+            lattice->place[nodes[cell * space->modes + i].column] =
+                (uint32_t)(dk_site_at(lattice->sites, index) * lattice->parts + part);
+        }
+    }
+    return DKDG_OK;
+}
+
+dkdg_status dk_assemble_embedding(dk_scope *scope, const dk_space *space, dk_matrix *e, double **constant,
+                                  dk_lattice *lattice)
 {
     const size_t n = space->modes, cells = space->mesh->cells;
     DK_SCOPE(work, scope);
@@ -65,6 +90,8 @@ dkdg_status dk_assemble_embedding(dk_scope *scope, const dk_space *space, dk_mat
         for (size_t i = 0; i < n; i++)
             block[i] += space->root_volume[node / n] * space->modal[i * n + node % n];
     }
+    if (lattice)
+        DK_TRY(place_nodes(scope, space, positions, count, lattice));
     dk_scope_close(work);
     return normalise(scope, e, constant);
 }

@@ -288,6 +288,7 @@ dkdg_status dk_problem_build(dk_scope *scope, const dk_settings *settings, dk_pr
                             .threads = settings->compute.threads ? settings->compute.threads : dk_usable_cores()};
     dk_progress_phase(scope, "building the mesh");
     DK_TRY(build_mesh(scope, settings, &problem->mesh));
+    DK_TRY(dk_cell_lattice(scope, &settings->domain, &problem->mesh, &problem->lattice));
     for (int axis = 0; axis < 3; axis++)
         problem->local.domain.origin[axis] -= problem->mesh.origin.x[axis];
     DK_TRY(dk_space_create(scope, &problem->mesh, (int)settings->space.degree, flux_degree(settings), &problem->space));

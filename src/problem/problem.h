@@ -1,6 +1,7 @@
 /* One case in space: its mesh, its discrete data and its compressed interaction. Nothing here depends on time. */
 #pragma once
 
+#include "mesh/lattice.h"
 #include "problem/forces.h"
 #include "problem/low_rank.h"
 
@@ -10,6 +11,7 @@ typedef struct {
     dk_settings local;
     size_t threads;
     dk_mesh mesh;
+    dk_lattice lattice;
     dk_space space;
     double *initial;      /* [dof] */
     double *observables;  /* [observable][dof] */

@@ -21,7 +21,7 @@ void dk_schedule_run(const dk_pass *passes, size_t count, double *rows)
 {
     const dk_host_kernels *host = dk_vector_unit_chosen()->host;
     for (size_t k = 0; k < count; k++)
-        host->pass(&passes[k], rows);
+        host->pass(&passes[k], rows, NULL, 0);
 }
 
 dk_pass dk_sum_of(dk_pass_role role, size_t target, size_t size, int height)

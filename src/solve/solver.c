@@ -1,19 +1,24 @@
 #include "solve/solver.h"
 
+#include "backend/upload.h"
 #include "base/dense.h"
 
 #include <float.h>
 #include <string.h>
 
-const char *const dk_solver_names[] = {"auto", "direct", "dense", "chebyshev", NULL};
+const char *const dk_solver_names[] = {"auto", "direct", "dense", "chebyshev", "fourier", NULL};
 
 /* Below what a float resolves, once the sum over a strip is allowed for. */
 static const double single_negligible = 1e-8;
+enum { STAGED_RATIO = 4, BYTES_PER_NUMBER = 12 };
+#define SWEEP_SHARE 0.6
+#define THIN_STIFFNESS 0.1
 
 size_t dk_solver_work_rows(const dk_solver *solver)
 {
     return solver->kind == DK_SOLVER_CHEBYSHEV ? 2 * solver->size
            : solver->kind == DK_SOLVER_DENSE   ? solver->size
+           : solver->kind == DK_SOLVER_FOURIER ? solver->transform->tables.rows
                                                : solver->mass.strips;
 }
 
@@ -27,6 +32,8 @@ dk_pass dk_solver_schedule(const dk_solver *solver, bool single, dk_schedule *sc
 {
     if (solver->kind == DK_SOLVER_DIRECT) {
         dk_factor_schedule(single ? &solver->single_factor : &solver->factor, schedule, vector, vector, NULL, 0);
+    } else if (solver->kind == DK_SOLVER_FOURIER) {
+        dk_schedule_add(schedule, dk_fourier_of(DK_ROLE_SOLVE, &solver->transform->tables, vector, work));
     } else if (solver->kind == DK_SOLVER_DENSE) {
         dk_schedule_add(schedule, dk_product_of(DK_ROLE_PROPAGATOR, work, 1, &solver->propagator, vector));
         if (!solver->mass.strips)
@@ -59,6 +66,21 @@ static dkdg_status build_chebyshev(dk_scope *scope, const dk_system *system, dk_
 {
     solver->kind = DK_SOLVER_CHEBYSHEV;
     return dk_chebyshev_build(scope, system->matrix, system->symmetric, &solver->chebyshev);
+}
+
+static dkdg_status plan_transform(dk_scope *scope, const dk_system *system, dk_solver *solver)
+{
+    DK_NEW(scope, solver->transform, 1);
+    return dk_transform_create(scope, system->lattice, system->matrix->height, system->lattice->sites,
+                               solver->transform);
+}
+
+static dkdg_status finish_fourier(dk_scope *scope, const dk_system *system, dk_solver *solver)
+{
+    const dk_circulant circulant = {system->matrix, system->lattice,
+                                    system->mass == system->constant ? system->constant : NULL, 1, system->threads};
+    solver->kind = DK_SOLVER_FOURIER;
+    return dk_invert_circulant(scope, &circulant, solver->transform);
 }
 
 static dkdg_status build_factor(dk_scope *scope, const dk_system *system, dk_budget budget, dk_solver *solver)
@@ -125,7 +147,6 @@ static dkdg_status build_dense(dk_scope *scope, const dk_system *system, dk_solv
  * it loads. */
 static dkdg_status build_fastest(dk_scope *scope, const dk_system *system, dk_solver *solver)
 {
-    enum { STAGED_RATIO = 4, BYTES_PER_NUMBER = 12 };
     double cost;
     DK_SCOPE(iterative, scope);
     DK_TRY(dk_chebyshev_survey(iterative, system->matrix, &solver->chebyshev, &cost));
@@ -146,10 +167,47 @@ static dkdg_status build_fastest(dk_scope *scope, const dk_system *system, dk_so
     return solver->factor.upper.height ? finish_direct(scope, system, solver) : build_dense(scope, system, solver);
 }
 
+/* Where the transforms are cheap, only a thin factor or a small dense product can beat them. The factor is thin on a
+ * small mesh, or where the step is short. Its attempt is not begun where neither holds. */
+static dkdg_status build_fastest_on_lattice(dk_scope *scope, const dk_system *system, dk_solver *solver)
+{
+    const dk_matrix *k = system->matrix;
+    DK_SCOPE(fourier, scope);
+    DK_TRY(plan_transform(fourier, system, solver));
+    const dk_fourier *tables = &solver->transform->tables;
+    const double cost = dk_fourier_work(tables), size = (double)solver->size;
+    const double symbol_bytes = 16.0 * tables->pairs * tables->channels * tables->channels;
+    const bool affordable = cost < 30 * (double)(k->start[k->block_rows] * k->height * k->width) + 200 * size &&
+                            symbol_bytes < (double)dk_scope_limit(scope) / 3;
+    if (affordable && system->staged && size * size / STAGED_RATIO > cost)
+        return finish_fourier(fourier, system, solver);
+    if (affordable && !system->staged) {
+        const dk_budget budget = {cost * SWEEP_SHARE, fmax(system->solves * cost, 1e8)};
+        if (size < 30000 || system->stiffness < THIN_STIFFNESS)
+            DK_TRY(build_factor(scope, system, budget, solver));
+        if (!solver->factor.upper.height)
+            return finish_fourier(fourier, system, solver);
+    }
+    dk_scope_close(fourier);
+    solver->transform = NULL;
+    return solver->factor.upper.height ? finish_direct(scope, system, solver) : build_fastest(scope, system, solver);
+}
+
 static dkdg_status build(dk_scope *scope, const dk_system *system, dk_solver *solver)
 {
     if (system->kind == DK_SOLVER_AUTO)
-        return build_fastest(scope, system, solver);
+        return dk_can_transform(system->lattice) && system->lattice->dim > 1
+                   ? build_fastest_on_lattice(scope, system, solver)
+                   : build_fastest(scope, system, solver);
+    if (system->kind == DK_SOLVER_FOURIER) {
+        if (!dk_can_transform(system->lattice))
+            return dk_fail(scope, DKDG_ERROR_INPUT,
+                           "fourier needs a box that is periodic along every axis, with no potential, and no prime "
+                           "factor above %d in its numbers of cells; use auto",
+                           DK_LARGEST_RADIX);
+        DK_TRY(plan_transform(scope, system, solver));
+        return finish_fourier(scope, system, solver);
+    }
     if (system->kind == DK_SOLVER_DENSE)
         return build_dense(scope, system, solver);
     if (system->kind == DK_SOLVER_DIRECT) {
@@ -200,7 +258,8 @@ dkdg_status dk_solver_build(dk_scope *scope, const dk_system *system, dk_solver 
 {
     *solver = (dk_solver){.size = dk_matrix_rows(system->matrix), .height = dk_strip_height(system->matrix->height)};
     DK_TRY(build(scope, system, solver));
-    if (system->stiff || solver->kind == DK_SOLVER_CHEBYSHEV)
+    const bool keeps_mass = solver->kind == DK_SOLVER_FOURIER && system->mass == system->constant;
+    if ((system->stiff && !keeps_mass) || solver->kind == DK_SOLVER_CHEBYSHEV)
         DK_TRY(build_mass_fix(scope, system, solver));
     if (solver->kind == DK_SOLVER_DENSE)
         DK_TRY(dk_strips_of(scope, system->matrix, 1, &solver->matrix));

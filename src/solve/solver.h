@@ -2,6 +2,7 @@
 #pragma once
 
 #include "solve/chebyshev.h"
+#include "solve/circulant.h"
 #include "solve/factor.h"
 #include "solve/kinds.h"
 
@@ -17,8 +18,12 @@ typedef struct {
     double negligible; /* in a factor */
     double solves;     /* for which it will be used, which must repay its set-up; infinite for an ensemble */
     bool single;       /* a single-precision form is wanted too */
-    bool dissected;    /* its factor is for a GPU, and the matrix's own order would leave nothing to share out */
-    bool staged;       /* it will run on the GPU's staged plan, where sweeps are slow and dense products fast */
+    bool gpu;
+    bool dissected; /* its factor is for a GPU, and the matrix's own order would leave nothing to share out */
+    bool staged;    /* it will run on the GPU's staged plan, where sweeps are slow and dense products fast */
+    const dk_lattice *lattice; /* of its block rows, if it is the same at every site; or NULL */
+    double stiffness;          /* its largest entry, beside the mass matrix */
+    size_t threads;
 } dk_system;
 
 typedef struct {
@@ -28,6 +33,7 @@ typedef struct {
     dk_factor factor, single_factor;
     dk_strips propagator;
     dk_chebyshev chebyshev;
+    dk_transform *transform;
     dk_strips mass, constant; /* a row and a column, which take a solution's mass out of it, where that is needed */
     dk_strips matrix;         /* for a back end that inverts it itself, if the solver is dense */
 } dk_solver;

@@ -167,6 +167,8 @@ static dkdg_status write_program(dk_scope *scope, dk_coupling *c)
     p->noise.cells += coarse->noise.cells;
     p->dofs += coarse->dofs;
     p->rows += coarse->rows;
+    p->fourier_scratch = DK_MAX(p->fourier_scratch, coarse->fourier_scratch);
+    p->watched = p->watched || coarse->watched;
     p->controls = p->observables += coarse->observables;
     p->refinement = (uint32_t)(c->fine->steps / c->coarse->steps);
     DK_NEW(scope, scale, p->noise.cells);

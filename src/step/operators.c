@@ -61,7 +61,9 @@ static dkdg_status build_continuous(dk_scope *scope, dk_scope *work, const dk_pr
 {
     dk_matrix e, transpose, half, reduced;
     double *constant, *mass;
-    DK_TRY(dk_assemble_embedding(work, &problem->space, &e, &constant));
+    dk_lattice nodes = problem->lattice;
+    DK_TRY(dk_assemble_embedding(work, &problem->space, &e, &constant, system.lattice ? &nodes : NULL));
+    system.lattice = system.lattice ? &nodes : NULL;
     DK_TRY(dk_matrix_transpose(work, &e, &transpose));
     DK_TRY(dk_strips_of(scope, &e, 1, &operators->scatter));
     DK_TRY(dk_strips_of(scope, &transpose, 1, &operators->gather));
@@ -152,6 +154,10 @@ dkdg_status dk_operators_build(dk_scope *scope, const dk_problem *problem, const
                       ? (double)(options->steps * (1 + settings->observable_count + settings->moment_count)) / theta
                       : INFINITY,
         .single = options->single,
+        .gpu = options->gpu,
+        .lattice = dk_lattice_wraps(&problem->lattice) && !dk_has_potential(settings) ? &problem->lattice : NULL,
+        .stiffness = operators->stiffness,
+        .threads = problem->threads,
         .dissected = options->gpu && space->dim == 1,
         .staged = options->staged};
     const dkdg_status status = operators->continuous ? build_continuous(scope, work, problem, system, operators)
@@ -169,7 +175,9 @@ dkdg_status dk_operators_build(dk_scope *scope, const dk_problem *problem, const
         DK_TRY(dk_positivity_build(scope, problem, &operators->decay, &operators->divergence, 1 / theta,
                                    operators->transport.speeds.strips / DK_MAX(problem->mesh.facet_count, 1),
                                    &operators->positivity));
-    operators->incremental = stiff || operators->continuous || operators->implicit.kind != DK_SOLVER_DIRECT;
+    const int kind = operators->implicit.kind;
+    operators->incremental =
+        operators->continuous || (kind != DK_SOLVER_FOURIER && (stiff || kind != DK_SOLVER_DIRECT));
     if (!operators->incremental) {
         dk_scope_close(decay);
         operators->decay = (dk_strips){.height = 0};

@@ -46,6 +46,13 @@ static dk_pass solve(writer *w, const dk_solver *solver, size_t rows, size_t tar
 static void implicit(writer *w, size_t target, bool noisy)
 {
     const dk_operators *ops = w->ops;
+    if (!ops->incremental && ops->implicit.kind == DK_SOLVER_FOURIER) {
+        add(w, dk_plus(noisy ? dk_product_of(DK_ROLE_DIVERGENCE, target, 1, &ops->divergence, w->flux)
+                             : dk_sum_of(DK_ROLE_SOLVE, target, w->dofs, w->height),
+                       1, STATE));
+        add(w, dk_fourier_of(DK_ROLE_SOLVE, &ops->implicit.transform->tables, target, w->work));
+        return;
+    }
     if (!ops->incremental) {
         dk_factor_schedule(w->single ? &ops->implicit.single_factor : &ops->implicit.factor, &w->schedule, STATE,
                            target, noisy ? &ops->divergence : NULL, w->flux);
@@ -236,6 +243,7 @@ dkdg_status dk_write_program(dk_scope *scope, dk_stepper *stepper, bool single, 
     program->passes = w.schedule.passes;
     program->rows = DK_MAX(w.schedule.rows, opening.schedule.count ? opening.schedule.rows : 0);
     program->mean_width = w.mean_width;
+    program->fourier_scratch = dk_fourier_scratch(w.schedule.passes, w.schedule.count);
     program->opening = (dk_opening){.pass_count = opening.schedule.count, .mean_width = opening.mean_width};
     return dk_scope_status(scope);
 }

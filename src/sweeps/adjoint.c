@@ -64,7 +64,7 @@ void dk_step_forwards(const dk_host_step *host, double *rows, double *mean)
         if (mean)
             record(host, pass, rows, mean + pass->mean);
         if (pass->kind != DK_PASS_NOISE && pass->kind < DK_PASS_NORMALS)
-            host->kernels->pass(pass, rows);
+            host->kernels->pass(pass, rows, NULL, 0);
     }
 }
 
@@ -105,7 +105,7 @@ static void step_back(const dk_host_step *host, size_t first, size_t last, doubl
         const dk_pass *pass = &host->program->passes[last];
         if (mean && is_bilinear(pass))
             transpose_bilinear(pass, adjoint, mean + pass->mean, host->program->dofs);
-        if (pass->kind < DK_PASS_UPWIND)
+        if (pass->kind < DK_PASS_UPWIND || pass->kind == DK_PASS_FOURIER)
             host->kernels->transposed(pass, adjoint);
         else if (pass->kind == DK_PASS_UPWIND && mean)
             transpose_upwind(pass, adjoint, mean + pass->mean);

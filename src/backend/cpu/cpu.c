@@ -9,20 +9,27 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { ROW_BYTES = 128 };
+/* A path alone takes about a quarter of a tile's time. */
+enum { MOST_LONE_PATHS = 3 };
 
 typedef struct {
+    dk_scope *scope;
     dk_job job; /* placed */
     const dk_cpu_kernels *kernels;
-    size_t threads, capacity, tile_bytes, scratch_bytes;
+    size_t threads, capacity, row_bytes, tile_bytes, scratch_bytes;
+    size_t team_size; /* at most */
+    size_t tile_count;
     char *tiles, *scratch;
-    double *tally, *records, *snapshots;
+    double *tally, *spectra, *records, *snapshots;
     dk_background background;
     float *narrowed[DK_BACKGROUND_ARRAYS];
 
     uint64_t first_path;
     size_t paths;
-    size_t argument, last_step; /* of the call in progress */
+    /* Of the call in progress */
+    size_t argument, last_step;
+    dk_program part;
+    dk_background part_background;
 } cpu_engine;
 
 static dkdg_status describe(dk_scope *scope, int index, int *count, dk_device *device)
@@ -61,17 +68,23 @@ static dkdg_status open_engine(dk_scope *scope, const dk_job *job, dk_engine *en
     cpu_engine *e;
     DK_NEW(scope, e, 1);
     DK_TRY(dk_upload_job(scope, job, NULL, NULL, &e->job));
-    e->kernels = unit->precision[job->single];
+    e->kernels = (job->paths <= MOST_LONE_PATHS ? unit->lone : unit->precision)[job->single];
     e->threads = job->threads;
-    e->tile_bytes = program->rows * ROW_BYTES;
-    e->scratch_bytes = dk_scratch_rows(&program->noise) * ROW_BYTES;
+    e->team_size = dk_team_size(job->threads, program);
+    e->row_bytes = e->kernels->tile_paths * dk_value_bytes(job->single);
+    e->tile_bytes = dk_round_up(program->rows * e->row_bytes, 128);
+    e->scratch_bytes = dk_round_up(dk_scratch_rows(program) * e->row_bytes, 128);
 
     const size_t record = dk_record_size(&job->statistics), chunk_tiles = DK_CHUNK / e->kernels->tile_paths;
-    const size_t chunk_bytes = chunk_tiles * e->tile_bytes + (record + DK_CHUNK * dk_tally_rows(program)) * 8;
+    const size_t chunk_bytes =
+        chunk_tiles * e->tile_bytes + (record + DK_CHUNK * (dk_tally_rows(program) + program->waves)) * 8;
     const size_t chunks = choose_chunks(scope, e, chunk_bytes);
     e->capacity = chunks * DK_CHUNK;
-    e->threads = DK_MIN(e->threads, chunks * chunk_tiles);
-    DK_GET(scope, e->tiles, dk_allocate_aligned(scope, chunks * chunk_tiles, e->tile_bytes));
+    e->threads = DK_MIN(e->threads, DK_MAX(chunks * chunk_tiles, e->team_size));
+    e->scope = scope;
+    e->tile_count = DK_MIN(chunks * chunk_tiles, dk_ceil_div((size_t)job->paths, e->kernels->tile_paths));
+    DK_GET(scope, e->tiles, dk_allocate_aligned(scope, e->tile_count, e->tile_bytes));
+    DK_NEW(scope, e->spectra, program->waves * e->capacity);
     DK_GET(scope, e->scratch, dk_allocate_aligned(scope, e->threads, e->scratch_bytes));
     DK_GET(scope, e->tally, dk_allocate_aligned(scope, dk_tally_rows(program) * e->capacity, sizeof *e->tally));
     DK_NEW(scope, e->records, chunks * record);
@@ -100,14 +113,57 @@ static dkdg_status open_engine(dk_scope *scope, const dk_job *job, dk_engine *en
 static dk_cpu_tile tile_at(const cpu_engine *e, size_t index, size_t worker)
 {
     const size_t path = index * e->kernels->tile_paths;
-    return (dk_cpu_tile){e->tiles + index * e->tile_bytes, e->scratch + worker * e->scratch_bytes, e->tally + path,
-                         e->capacity, e->first_path + path};
+    return (dk_cpu_tile){e->tiles + index * e->tile_bytes,
+                         e->scratch + worker * e->scratch_bytes,
+                         e->tally + path,
+                         e->capacity,
+                         e->first_path + path,
+                         e->spectra + path,
+                         NULL,
+                         0};
+}
+
+static size_t tiles_in_batch(const cpu_engine *e)
+{
+    return dk_ceil_div(e->paths, e->kernels->tile_paths);
 }
 
 static dkdg_status each_tile(cpu_engine *e, dk_task task)
 {
-    dk_parallel_for(e->threads, dk_ceil_div(e->paths, e->kernels->tile_paths), task, e);
+    dk_parallel_for(e->threads, tiles_in_batch(e), task, e);
     return DKDG_OK;
+}
+
+typedef struct {
+    const cpu_engine *engine;
+    size_t index, first_worker;
+} team_tile;
+
+static void advance_share(void *context, const dk_team *team, size_t member)
+{
+    const team_tile *t = context;
+    const cpu_engine *e = t->engine;
+    dk_cpu_tile tile = tile_at(e, t->index, t->first_worker + member);
+    tile.team = team;
+    tile.member = member;
+    e->kernels->advance(&e->part, &e->part_background, &tile, e->argument, e->last_step);
+}
+
+/* Threads that would have no tile join the others' teams. */
+static void advance_tile(void *state, size_t index, size_t worker)
+{
+    const cpu_engine *e = state;
+    const size_t size = DK_MAX(DK_MIN(e->threads / tiles_in_batch(e), e->team_size), 1);
+    dk_run_team(size, advance_share, &(team_tile){e, index, worker * size});
+}
+
+static dkdg_status run_part(cpu_engine *e, dk_program part, dk_background background, size_t first, size_t last)
+{
+    e->part = part;
+    e->part_background = background;
+    e->argument = first;
+    e->last_step = last;
+    return part.pass_count ? each_tile(e, advance_tile) : DKDG_OK;
 }
 
 static size_t paths_in_chunk(const cpu_engine *e, size_t chunk)
@@ -119,11 +175,7 @@ static void start_tile(void *state, size_t index, size_t worker)
 {
     const cpu_engine *e = state;
     const dk_cpu_tile tile = tile_at(e, index, worker);
-    const dk_program opening = dk_opening_program(&e->job.program);
-    const dk_background background = dk_opening_background(&e->background);
     e->kernels->start(&e->job.program, &e->job.probes, &tile);
-    if (opening.pass_count)
-        e->kernels->advance(&opening, &background, &tile, background.first, background.first + 1);
 }
 
 static dkdg_status start(void *state, uint64_t first_path, size_t paths)
@@ -131,7 +183,14 @@ static dkdg_status start(void *state, uint64_t first_path, size_t paths)
     cpu_engine *e = state;
     e->first_path = first_path;
     e->paths = paths;
-    return each_tile(e, start_tile);
+    /* A process may be dealt more paths than it expected. */
+    if (tiles_in_batch(e) > e->tile_count) {
+        DK_GET(e->scope, e->tiles, dk_allocate_aligned(e->scope, e->capacity / e->kernels->tile_paths, e->tile_bytes));
+        e->tile_count = e->capacity / e->kernels->tile_paths;
+    }
+    DK_TRY(each_tile(e, start_tile));
+    return run_part(e, dk_opening_program(&e->job.program), dk_opening_background(&e->background), DK_OPENING_STEP,
+                    DK_OPENING_STEP + (size_t)1);
 }
 
 static dkdg_status load_background(void *state, const dk_background *background)
@@ -146,19 +205,10 @@ static dkdg_status load_background(void *state, const dk_background *background)
     return DKDG_OK;
 }
 
-static void advance_tile(void *state, size_t index, size_t worker)
-{
-    const cpu_engine *e = state;
-    const dk_cpu_tile tile = tile_at(e, index, worker);
-    e->kernels->advance(&e->job.program, &e->background, &tile, e->argument, e->last_step);
-}
-
 static dkdg_status advance(void *state, size_t first_step, size_t last_step)
 {
     cpu_engine *e = state;
-    e->argument = first_step;
-    e->last_step = last_step;
-    return each_tile(e, advance_tile);
+    return run_part(e, e->job.program, e->background, first_step, last_step);
 }
 
 static dkdg_status keep_up(void *state)
@@ -171,7 +221,7 @@ static void observe_tile(void *state, size_t index, size_t worker)
 {
     const cpu_engine *e = state;
     const dk_cpu_tile tile = tile_at(e, index, worker);
-    e->kernels->observe(&e->job.program, &e->job.probes, &tile, e->argument);
+    e->kernels->observe(&e->job.program, &e->job.probes, &tile, e->argument, DK_TALLY_VALUES + e->argument);
 }
 
 static dkdg_status observe(void *state, size_t observable)
@@ -179,6 +229,34 @@ static dkdg_status observe(void *state, size_t observable)
     cpu_engine *e = state;
     e->argument = observable;
     return each_tile(e, observe_tile);
+}
+
+static void series_chunk(void *state, size_t chunk, size_t worker)
+{
+    const cpu_engine *e = state;
+    const dk_program *program = &e->job.program;
+    const size_t width = e->kernels->tile_paths, first = chunk * DK_CHUNK, row = dk_series_row(program);
+    const dk_chunk_tally tally = {e->tally + row * e->capacity + first, paths_in_chunk(e, chunk), e->capacity};
+    for (size_t path = first; path < first + tally.paths; path += width) {
+        const dk_cpu_tile tile = tile_at(e, path / width, worker);
+        for (size_t k = 0; k < (e->argument ? 1 : 2) * program->observables; k++)
+            e->kernels->observe(program, &e->job.probes, &tile, k % program->observables, row + k);
+    }
+    dk_record_series(&e->job.statistics, &tally, e->argument, e->records + chunk * dk_record_size(&e->job.statistics));
+}
+
+static dkdg_status sample_series(void *state, size_t time)
+{
+    cpu_engine *e = state;
+    e->argument = time;
+    dk_parallel_for(e->threads, dk_ceil_div(e->paths, DK_CHUNK), series_chunk, e);
+    return DKDG_OK;
+}
+
+static dkdg_status sample_spectrum(void *state, size_t time)
+{
+    cpu_engine *e = state;
+    return run_part(e, dk_spectrum_program(&e->job.program), dk_spectrum_background(&e->job.probes), time, time + 1);
 }
 
 static void capture_chunk(void *state, size_t chunk, size_t worker)
@@ -216,7 +294,9 @@ static void finish_chunk(void *state, size_t chunk, size_t worker)
         const dk_cpu_tile tile = tile_at(e, path / width, worker);
         e->kernels->inspect(&e->job.program, &e->job.probes, &tile);
     }
-    dk_record_chunk(&e->job.statistics, &tally, e->records + chunk * dk_record_size(&e->job.statistics));
+    double *record = e->records + chunk * dk_record_size(&e->job.statistics);
+    dk_record_chunk(&e->job.statistics, &tally, record);
+    dk_record_spectrum(&e->job.statistics, &(dk_chunk_tally){e->spectra + first, tally.paths, e->capacity}, record);
 }
 
 static dkdg_status finish(void *state)
@@ -253,7 +333,7 @@ static dkdg_status read_states(void *state, uint64_t first_path, void *out)
     for (size_t k = 0; k < tiles; k++) {
         const char *rows = tile_at(e, (size_t)(first_path - e->first_path) / width + k, 0).rows;
         for (size_t row = 0; row < e->job.program.dofs; row++)
-            memcpy((char *)out + (row * tiles + k) * ROW_BYTES, rows + row * ROW_BYTES, ROW_BYTES);
+            memcpy((char *)out + (row * tiles + k) * e->row_bytes, rows + row * e->row_bytes, e->row_bytes);
     }
     return DKDG_OK;
 }
@@ -269,6 +349,8 @@ const dk_backend dk_cpu_backend = {.interface = DK_BACKEND_INTERFACE,
                                    .keep_up = keep_up,
                                    .observe = observe,
                                    .capture = capture,
+                                   .sample_series = sample_series,
+                                   .sample_spectrum = sample_spectrum,
                                    .finish = finish,
                                    .merge = merge,
                                    .read = read_out,

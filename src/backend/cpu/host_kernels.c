@@ -3,9 +3,10 @@
 
 #include "kernels/step.h"
 
-static void run_pass(const dk_pass *pass, double *rows)
+static void run_pass(const dk_pass *pass, double *rows, const dk_team *team, size_t member)
 {
-    const dk_tile tile = {.rows = rows};
+    double scratch[2 * DK_LARGEST_RADIX];
+    const dk_tile tile = {.rows = rows, .scratch = scratch, .worker = member, .team = team};
     dk_transfer_pass(0, pass, &tile, NULL);
 }
 
@@ -40,6 +41,12 @@ DK_INLINE void transpose(int height, const dk_pass *pass, double *adjoint)
 
 static void run_transposed(const dk_pass *pass, double *adjoint)
 {
+    if (pass->kind == DK_PASS_FOURIER) {
+        double scratch[2 * DK_LARGEST_RADIX];
+        dk_convolve(pass, &(dk_tile){.rows = adjoint, .scratch = scratch}, true);
+        memset(adjoint + pass->coefficients, 0, pass->fourier->rows * sizeof *adjoint);
+        return;
+    }
     DK_WITH_HEIGHT(0, pass->height, transpose, pass, adjoint)
 }
 

@@ -2,13 +2,17 @@
 #pragma once
 
 #include "kernels/program.h"
+#include "kernels/team.h"
 
-/* A tile, without the lane type. Its rows are 128 bytes long and aligned. */
+/* A tile, without the lane type. Its rows are 128 bytes long and aligned, unless it has a single path. */
 typedef struct {
     void *rows, *scratch;
     double *tally;
     size_t tally_stride;
     uint64_t first_path;
+    double *spectrum;
+    const dk_team *team; /* or NULL */
+    size_t member;
 } dk_cpu_tile;
 
 typedef struct {
@@ -16,7 +20,7 @@ typedef struct {
     void (*start)(const dk_program *, const dk_probes *, const dk_cpu_tile *);
     void (*advance)(const dk_program *, const dk_background *, const dk_cpu_tile *, size_t first_step,
                     size_t last_step);
-    void (*observe)(const dk_program *, const dk_probes *, const dk_cpu_tile *, size_t observable);
+    void (*observe)(const dk_program *, const dk_probes *, const dk_cpu_tile *, size_t observable, size_t tally_row);
     void (*inspect)(const dk_program *, const dk_probes *, const dk_cpu_tile *);
     /* For the chunk that starts at this tile, with its tiles `tile_bytes` apart. `mean` and `square` are [node]. */
     void (*field)(const dk_program *, const dk_probes *, const dk_cpu_tile *, size_t tile_bytes, size_t paths,
@@ -29,8 +33,8 @@ typedef struct {
 
 /* Kernels for one path in double, on plain arrays: the host's own. */
 typedef struct {
-    /* A product, an upwind pass or a sweep. */
-    void (*pass)(const dk_pass *, double *rows);
+    /* Any pass that the noise-free path takes, or a member's share of it. */
+    void (*pass)(const dk_pass *, double *rows, const dk_team *, size_t member);
     /* The transpose of a pass's linear part: moves its target's adjoint to its addends and sources. */
     void (*transposed)(const dk_pass *, double *adjoint);
 } dk_host_kernels;
@@ -38,6 +42,7 @@ typedef struct {
 typedef struct {
     const char *name;
     const dk_cpu_kernels *precision[2]; /* double, single */
+    const dk_cpu_kernels *lone[2];      /* the same bits, from tiles of one path */
     const dk_host_kernels *host;
 } dk_vector_unit;
 

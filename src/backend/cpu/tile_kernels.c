@@ -4,13 +4,20 @@
 #include "kernels/measure.h"
 #include "kernels/step.h"
 
+#if defined(__x86_64__)
+#include <xmmintrin.h>
+#endif
+
 static dk_tile typed(const dk_cpu_tile *tile)
 {
     return (dk_tile){.rows = tile->rows,
                      .scratch = tile->scratch,
                      .tally = tile->tally,
                      .tally_stride = tile->tally_stride,
-                     .first_path = tile->first_path};
+                     .first_path = tile->first_path,
+                     .worker = tile->member,
+                     .spectrum = tile->spectrum,
+                     .team = tile->team};
 }
 
 static void start(const dk_program *program, const dk_probes *probes, const dk_cpu_tile *untyped)
@@ -34,7 +41,7 @@ static void advance(const dk_program *program, const dk_background *background, 
                     size_t first, size_t last)
 {
     const dk_tile tile = typed(untyped);
-#if DK_X86
+#if defined(__x86_64__)
     /* Densities decay into the subnormal range wherever a region is empty, and x86 takes a hundred cycles on those. */
     const unsigned mode = _mm_getcsr(), flush_subnormals = 0x8040;
     _mm_setcsr(mode | flush_subnormals);
@@ -45,10 +52,11 @@ static void advance(const dk_program *program, const dk_background *background, 
 #endif
 }
 
-static void observe(const dk_program *program, const dk_probes *probes, const dk_cpu_tile *untyped, size_t observable)
+static void observe(const dk_program *program, const dk_probes *probes, const dk_cpu_tile *untyped, size_t observable,
+                    size_t tally_row)
 {
     const dk_tile tile = typed(untyped);
-    dk_observe(program, probes, &tile, observable, 0, program->noise.cells);
+    dk_observe(program, probes, &tile, observable, tally_row, 0, program->noise.cells);
 }
 
 static void inspect(const dk_program *program, const dk_probes *probes, const dk_cpu_tile *untyped)

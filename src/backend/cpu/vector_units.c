@@ -3,15 +3,18 @@
 #include <stdlib.h>
 #include <strings.h>
 
-#define DECLARE_UNIT(unit)                                                                                             \
-    extern const dk_cpu_kernels dk_double_##unit, dk_single_##unit;                                                    \
-    extern const dk_host_kernels dk_host_##unit;                                                                       \
-    static const dk_vector_unit unit = {#unit, {&dk_double_##unit, &dk_single_##unit}, &dk_host_##unit}
+#define DECLARE_UNIT(unit, paths)                                                                                      \
+    extern const dk_cpu_kernels dk_double_##unit, dk_single_##unit, dk_lone_double_##paths, dk_lone_single_##paths;    \
+    extern const dk_host_kernels dk_host_##paths;                                                                      \
+    static const dk_vector_unit unit = {#unit,                                                                         \
+                                        {&dk_double_##unit, &dk_single_##unit},                                        \
+                                        {&dk_lone_double_##paths, &dk_lone_single_##paths},                            \
+                                        &dk_host_##paths}
 
-DECLARE_UNIT(baseline);
+DECLARE_UNIT(baseline, baseline);
 #ifdef __x86_64__
-DECLARE_UNIT(avx2);
-DECLARE_UNIT(avx512);
+DECLARE_UNIT(avx2, avx2);
+DECLARE_UNIT(avx512, avx2);
 #endif
 
 const dk_vector_unit *dk_vector_unit_at(size_t index)

@@ -13,7 +13,7 @@ typedef struct {
 
 static dk_block_layout sized(const planner *p, dk_plan plan, size_t paths, size_t workers)
 {
-    const size_t rows = p->rows + workers * dk_scratch_rows(&p->job->program.noise);
+    const size_t rows = p->rows + workers * dk_scratch_rows(&p->job->program);
     return (dk_block_layout){plan, paths, workers, rows,
                              plan == DK_PLAN_RESIDENT ? rows * paths * dk_value_bytes(p->job->single) : 0};
 }

@@ -53,7 +53,7 @@ static dkdg_status choose_layout(blocks *b, const dk_job *job, const dk_device *
         return dk_fail(scope, DKDG_ERROR_MEMORY,
                        "compute.plan: resident keeps a path in shared memory, but one takes %zu KiB, and a block of %s "
                        "has %zu KiB; use compute.plan: auto, fused or staged",
-                       dk_ceil_div((rows + dk_scratch_rows(&job->program.noise)) * dk_value_bytes(job->single), 1024),
+                       dk_ceil_div((rows + dk_scratch_rows(&job->program)) * dk_value_bytes(job->single), 1024),
                        device->name, limits.block_bytes / 1024);
     b->layout = layouts[job->layout];
     b->kernel = b->layout.plan == DK_PLAN_RESIDENT ? kernels.resident : kernels.fused;
@@ -100,13 +100,11 @@ dkdg_status dk_blocks_create(const dk_queue *queue, const dk_job *job, const dk_
     DK_TRY(mind_watchdog(b, job, (size_t)together * layout->paths));
 
     dk_lowering lowering = {.scope = scope, .spare_row = job->program.rows, .workers = layout->workers};
-    const dk_program parts[] = {job->program, dk_opening_program(&job->program)};
-    for (size_t part = 0; part < DK_COUNT(parts); part++) {
-        s->program.pass_count = lowering.count;
-        for (size_t k = 0; k < parts[part].pass_count;)
-            DK_TRY(dk_lower(&lowering, parts[part].passes, parts[part].pass_count, &k));
+    for (dk_part part = 0; part < DK_PARTS; part++) {
+        const dk_program own = dk_program_part(&job->program, part);
+        for (size_t k = 0; k < own.pass_count;)
+            DK_TRY(dk_lower(&lowering, own.passes, own.pass_count, &k));
+        dk_end_part(&lowering, part, &s->program);
     }
-    s->program.passes = lowering.passes;
-    s->program.opening.pass_count = lowering.count - s->program.pass_count;
     return DKDG_OK;
 }

@@ -25,6 +25,7 @@ static dkdg_status start(void *state, uint64_t first_path, size_t paths)
     dk_launch opening = e->launch;
     opening.program = dk_opening_program(&opening.program);
     opening.background = dk_opening_background(&opening.background);
+    opening.part = DK_PART_OPENING;
     opening.first = DK_OPENING_STEP;
     opening.last = opening.first + 1;
     return opening.program.pass_count ? e->stepping->advance(e->stepping, &opening) : DKDG_OK;
@@ -69,7 +70,44 @@ static dkdg_status observe(void *state, size_t observable)
 {
     dk_cuda_engine *e = state;
     e->launch.index = observable;
+    e->launch.first = DK_TALLY_VALUES + observable;
     return over_cells(e, e->kernels->observe);
+}
+
+static dkdg_status fold(const dk_cuda_engine *e, size_t first_row, size_t rows)
+{
+    dk_launch l = e->launch;
+    l.first = first_row;
+    l.last = first_row + rows;
+    return dk_queue_launch(&e->queue, dk_reduction_kernels()->fold, l, batch_width(e), l.slots > 1);
+}
+
+static dkdg_status sample_series(void *state, size_t time)
+{
+    dk_cuda_engine *e = state;
+    dk_launch *l = &e->launch;
+    const size_t count = l->program.observables, rows = (time ? 1 : 2) * count;
+    for (size_t k = 0; k < rows; k++) {
+        l->index = k % count;
+        l->first = dk_series_row(&l->program) + k;
+        DK_TRY(over_cells(e, e->kernels->observe));
+    }
+    DK_TRY(fold(e, dk_series_row(&l->program), rows));
+    l->index = time;
+    return dk_queue_launch(&e->queue, dk_reduction_kernels()->chunk_series, *l, count * DK_SERIES_TERMS,
+                           dk_ceil_div(l->paths, DK_CHUNK));
+}
+
+static dkdg_status sample_spectrum(void *state, size_t time)
+{
+    const dk_cuda_engine *e = state;
+    dk_launch l = e->launch;
+    l.program = dk_spectrum_program(&l.program);
+    l.background = dk_spectrum_background(&l.probes);
+    l.part = DK_PART_SPECTRUM;
+    l.first = time;
+    l.last = time + 1;
+    return e->stepping->advance(e->stepping, &l);
 }
 
 static dkdg_status capture(void *state, size_t field_time)
@@ -92,7 +130,8 @@ static dkdg_status finish(void *state)
     const dk_statistics *s = &l->statistics;
     const size_t chunks = dk_ceil_div(l->paths, DK_CHUNK);
     DK_TRY(over_cells(e, e->kernels->inspect));
-    DK_TRY(dk_queue_launch(&e->queue, kernels->fold, *l, batch_width(e), l->slots > 1));
+    DK_TRY(fold(e, 0, dk_tally_rows(&l->program)));
+    DK_TRY(dk_queue_launch(&e->queue, kernels->chunk_spectrum, *l, s->waves, chunks));
     DK_TRY(dk_queue_launch(&e->queue, kernels->chunk_means, *l, DK_RECORD_MEANS + s->features, chunks));
     return dk_queue_launch(&e->queue, kernels->chunk_pairs, *l, s->pairs, chunks);
 }
@@ -106,7 +145,7 @@ static dkdg_status merge(void *state, uint64_t first_path, size_t paths)
     l.records += (first_path - l.first_path) / DK_CHUNK * dk_record_size(s);
     for (l.index = 0; (size_t)2 << l.index <= paths / DK_CHUNK; l.index++) {
         const size_t merges = dk_level_merges(first_path / DK_CHUNK, paths / DK_CHUNK, (int)l.index, &l.first);
-        DK_TRY(dk_queue_launch(&e->queue, kernels->merge_sums, l, s->pairs + s->field_values, merges));
+        DK_TRY(dk_queue_launch(&e->queue, kernels->merge_sums, l, s->pairs + dk_plain_values(s), merges));
         DK_TRY(dk_queue_launch(&e->queue, kernels->merge_means, l, dk_record_means(s), merges));
     }
     return DKDG_OK;
@@ -147,6 +186,8 @@ DKDG_API const dk_backend dkdg_cuda_backend = {.interface = DK_BACKEND_INTERFACE
                                                .keep_up = keep_up,
                                                .observe = observe,
                                                .capture = capture,
+                                               .sample_series = sample_series,
+                                               .sample_spectrum = sample_spectrum,
                                                .finish = finish,
                                                .merge = merge,
                                                .read = read_out,

@@ -17,6 +17,8 @@ typedef struct {
     size_t step, background_first;
 } dk_cursor;
 
+typedef enum { DK_PART_STEP, DK_PART_OPENING, DK_PART_SPECTRUM, DK_PARTS } dk_part;
+
 /* Pointers are the device's. A launch has `width` threads in x, mostly paths, and `height` in y: chunks, or a path's
  * workers. A worker that draws noise has a slot of its own in the tally and the scratch. */
 typedef struct {
@@ -26,6 +28,7 @@ typedef struct {
     dk_statistics statistics;
     void *states;         /* [dof][path] */
     double *tally;        /* [slot][row][path] */
+    double *spectra;      /* [wave][path] */
     double *records;      /* [chunk][entry] */
     double *snapshots;    /* [path][field time][dof] */
     size_t stride, slots; /* `stride` paths in a row */
@@ -42,6 +45,7 @@ typedef struct {
     /* Each kernel's own: a pass, sub-batch, observable, field time or level; and a range of steps or chunks. */
     size_t index, first, last;
     const double *vector;
+    dk_part part; /* that `program` is */
 } dk_launch;
 
 typedef struct {
@@ -52,15 +56,19 @@ typedef struct {
 /* Kernels in one precision, as cudaLaunchKernel takes them. */
 typedef struct {
     dk_shape_kernels (*for_shape)(const dk_noise *noise);
-    const void *start, *observe, *inspect, *field, *snapshot;
+    const void *start, *observe /* into the tally's row `first` */, *inspect, *field, *snapshot;
     const void *enter, *leave; /* the states of the sub-batch that starts at path `index`, to and from the workspace */
     const void *next_step;
     const void *coupling, *limit; /* the staged plan's pass `index`; the limiter in blocks of (paths, workers) */
+    const void *looking;          /* likewise */
+    const void *fourier;          /* its phase `first` */
+    const void *around_library;   /* the same for cuFFT's grid: the copy there, the product, or the copy back */
     const void *convert;          /* `width` values from `vector` to `work` */
 } dk_path_kernels;
 
 typedef struct {
-    const void *fold; /* the slots' tallies into the first */
+    const void *fold; /* rows [first, last) of the slots' tallies, into the first slot */
+    const void *chunk_series, *chunk_spectrum;
     const void *chunk_means, *chunk_pairs;
     const void *merge_sums, *merge_means; /* at level `index`, from chunk `first` on */
 } dk_record_kernels;

@@ -1,6 +1,7 @@
 #include "backend/cuda/lowering.h"
 
 #include "backend/cuda/levels.h"
+#include "backend/upload.h"
 
 #include <math.h>
 
@@ -35,8 +36,7 @@ static size_t parts_of(const dk_pass *pass)
 size_t dk_partial_sum_rows(const dk_program *program)
 {
     size_t rows = 0;
-    for (const dk_pass *pass = program->passes;
-         pass < program->passes + program->pass_count + program->opening.pass_count; pass++)
+    for (const dk_pass *pass = program->passes; pass < program->passes + dk_all_passes(program); pass++)
         rows = DK_MAX(rows, parts_of(pass) > 1 ? parts_of(pass) * pass->count : 0);
     return rows;
 }
@@ -155,4 +155,21 @@ dkdg_status dk_lower(dk_lowering *l, const dk_pass *passes, size_t count, size_t
     DK_RESERVE(l->scope, l->memory, l->remembered + 1);
     l->memory[l->remembered++] = item;
     return add_lowered(l, item.origin[0], &item);
+}
+
+dk_program dk_program_part(const dk_program *program, dk_part part)
+{
+    return part == DK_PART_STEP ? *program
+                                : (part == DK_PART_OPENING ? dk_opening_program : dk_spectrum_program)(program);
+}
+
+void dk_end_part(const dk_lowering *l, dk_part part, dk_program *program)
+{
+    program->passes = l->passes;
+    if (part == DK_PART_STEP)
+        program->pass_count = l->count;
+    else if (part == DK_PART_OPENING)
+        program->opening.pass_count = l->count - program->pass_count;
+    else
+        program->spectrum_passes = l->count - program->pass_count - program->opening.pass_count;
 }

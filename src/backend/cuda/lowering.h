@@ -4,8 +4,8 @@
  * workers share it; and sweeps become levels. */
 #pragma once
 
+#include "backend/cuda/launch.h"
 #include "base/scope.h"
-#include "kernels/program.h"
 
 typedef struct dk_lowered dk_lowered;
 
@@ -24,3 +24,7 @@ typedef struct {
 size_t dk_partial_sum_rows(const dk_program *program);
 /* Adds what becomes of passes[*index], and moves the index past the one or two passes that this took. */
 dkdg_status dk_lower(dk_lowering *lowering, const dk_pass *passes, size_t count, size_t *index);
+
+dk_program dk_program_part(const dk_program *program, dk_part part);
+/* Makes what has been lowered since the last part this part of the program. */
+void dk_end_part(const dk_lowering *lowering, dk_part part, dk_program *program);

@@ -33,7 +33,7 @@ static dkdg_status allocate_background(dk_cuda_engine *e, size_t *steps)
     return DKDG_OK;
 }
 
-enum { STATES, WORK, TALLY, RECORDS, SNAPSHOTS, BUFFERS };
+enum { STATES, WORK, TALLY, SPECTRA, RECORDS, SNAPSHOTS, BUFFERS };
 
 static size_t size_buffers(const dk_cuda_engine *e, size_t paths, size_t bytes[BUFFERS])
 {
@@ -41,10 +41,11 @@ static size_t size_buffers(const dk_cuda_engine *e, size_t paths, size_t bytes[B
     bytes[STATES] = job->program.dofs * paths * e->value_bytes;
     bytes[WORK] = e->stepping->work_values * paths * e->value_bytes;
     bytes[TALLY] = e->launch.slots * dk_tally_rows(&job->program) * paths * sizeof(double);
+    bytes[SPECTRA] = job->program.waves * paths * sizeof(double);
     bytes[RECORDS] = paths / DK_CHUNK * dk_record_size(&job->statistics) * sizeof(double);
     bytes[SNAPSHOTS] =
         dk_snapshots_in(job->snapshot_paths, 0, paths) * job->field_times * job->program.dofs * sizeof(double);
-    return bytes[STATES] + bytes[WORK] + bytes[TALLY] + bytes[RECORDS] + bytes[SNAPSHOTS];
+    return bytes[STATES] + bytes[WORK] + bytes[TALLY] + bytes[SPECTRA] + bytes[RECORDS] + bytes[SNAPSHOTS];
 }
 
 /* A few times the paths that keep the device busy hide the wait at a batch's end. A background that comes in windows is
@@ -78,6 +79,7 @@ static dkdg_status allocate_batch(dk_scope *scope, dk_cuda_engine *e, const dk_d
     l->states = buffers[STATES];
     l->work = bytes[WORK] ? buffers[WORK] : l->work;
     l->tally = buffers[TALLY];
+    l->spectra = buffers[SPECTRA];
     l->records = buffers[RECORDS];
     l->snapshots = buffers[SNAPSHOTS];
     return e->stepping->prepare ? e->stepping->prepare(scope, e->stepping, l) : DKDG_OK;

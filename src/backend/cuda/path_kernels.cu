@@ -19,7 +19,7 @@ namespace PRECISION
 /* A worker's view of a path of the batch, whose rows begin at `rows`. */
 DK_INLINE dk_tile tile_of(const dk_launch &l, lane *rows, size_t stride, size_t path, size_t worker)
 {
-    const size_t scratch = l.program.rows + worker * dk_scratch_rows(&l.program.noise);
+    const size_t scratch = l.program.rows + worker * dk_scratch_rows(&l.program);
     return {rows,
             dk_rows_on(rows, (dk_index)scratch, (dk_index)stride),
             l.tally + worker * dk_tally_size(l) + path,
@@ -27,7 +27,9 @@ DK_INLINE dk_tile tile_of(const dk_launch &l, lane *rows, size_t stride, size_t 
             l.stride,
             l.first_path + path,
             (dk_index)worker,
-            (dk_index)l.height};
+            (dk_index)l.height,
+            l.spectra + path,
+            nullptr};
 }
 
 DK_INLINE dk_tile state_tile(const dk_launch &l, size_t path, size_t worker)
@@ -135,6 +137,38 @@ DK_INLINE void couple_normals(const dk_launch &l, size_t column, size_t worker)
 }
 DK_KERNEL(coupling, couple_normals)
 
+DK_INLINE void look(const dk_launch &l, size_t column, size_t worker)
+{
+    const dk_tile tile = cursor_tile(l, column, worker);
+    dk_looking_pass(&l.program, &l.program.passes[l.index], &tile, staged_step(l).mean);
+}
+DK_KERNEL(looking, look)
+
+DK_INLINE void fourier_phase(const dk_launch &l, size_t column, size_t worker)
+{
+    const dk_tile tile = staged_tile(l, column, 0, worker);
+    const dk_grid grid = dk_grid_of(&l.program.passes[l.index], &tile);
+    dk_fourier_phase(&grid, &tile, (uint32_t)l.first, false);
+}
+DK_KERNEL(fourier, fourier_phase)
+
+/* cuFFT wants each path's two parts side by side, which puts them in the same two rows in another order. */
+DK_INLINE void serve_library(const dk_launch &l, size_t column, size_t worker)
+{
+    const dk_tile tile = staged_tile(l, column, 0, worker);
+    dk_grid grid = dk_grid_of(&l.program.passes[l.index], &tile);
+    grid.re += column;
+    grid.im = grid.re + 1;
+    DK_EACH_IN_SHARE (index, l.first == 1 ? grid.f->pairs : dk_line_count(grid.f, 0), &tile)
+        if (l.first == 1) {
+            dk_multiply_pair(&grid, index, false);
+        } else {
+            const dk_line line = dk_line_at(&grid, 0, index);
+            dk_copy_line(&grid, index, &line, l.first != 0);
+        }
+}
+DK_KERNEL(around_library, serve_library)
+
 __global__ void __launch_bounds__(DK_LIMITER_THREADS, 1) limit(const dk_launch l)
 {
     const dk_tile tile = cursor_tile(l, (size_t)blockIdx.x * blockDim.x + threadIdx.x, threadIdx.y);
@@ -183,7 +217,7 @@ DK_INLINE void observe_cells(const dk_launch &l, size_t path, size_t slot)
 {
     const dk_tile tile = state_tile(l, path, slot);
     const range cells = cells_of(l, slot);
-    dk_observe(&l.program, &l.probes, &tile, l.index, cells.first, cells.last);
+    dk_observe(&l.program, &l.probes, &tile, l.index, l.first, cells.first, cells.last);
 }
 DK_KERNEL(observe, observe_cells)
 
@@ -236,6 +270,9 @@ const dk_path_kernels *TABLE(void)
                                           (const void *)next_step,
                                           (const void *)coupling,
                                           (const void *)limit,
+                                          (const void *)looking,
+                                          (const void *)fourier,
+                                          (const void *)around_library,
                                           (const void *)convert};
     return &table;
 }

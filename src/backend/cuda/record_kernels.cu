@@ -9,11 +9,13 @@ namespace records
 DK_INLINE void fold_path(const dk_launch &l, size_t path, size_t)
 {
     const size_t size = dk_tally_size(l);
-    for (size_t at = path; at < size; at += l.stride) {
+    for (size_t row = l.first; row < l.last; row++) {
+        const size_t at = row * l.stride + path;
+        const bool highest = l.program.watched && row == dk_watch_row(&l.program);
         double result = l.tally[at];
         for (size_t slot = 1; slot < l.slots; slot++) {
             const double value = l.tally[slot * size + at];
-            result = at == DK_TALLY_LOWEST * l.stride + path ? fmin(result, value) : result + value;
+            result = row == DK_TALLY_LOWEST ? fmin(result, value) : highest ? fmax(result, value) : result + value;
         }
         l.tally[at] = result;
     }
@@ -31,6 +33,21 @@ template <bool pairs> DK_INLINE void chunk_entry(const dk_launch &l, size_t entr
 }
 DK_KERNEL(chunk_means, chunk_entry<false>)
 DK_KERNEL(chunk_pairs, chunk_entry<true>)
+
+DK_INLINE void series_entry(const dk_launch &l, size_t entry, size_t chunk)
+{
+    const dk_chunk_tally tally = {l.tally + dk_series_row(&l.program) * l.stride + chunk * DK_CHUNK,
+                                  dk_chunk_paths(l, chunk), l.stride};
+    dk_chunk_series(&l.statistics, &tally, l.index, entry, l.records + chunk * dk_record_size(&l.statistics));
+}
+DK_KERNEL(chunk_series, series_entry)
+
+DK_INLINE void spectrum_entry(const dk_launch &l, size_t wave, size_t chunk)
+{
+    const dk_chunk_tally spectra = {l.spectra + chunk * DK_CHUNK, dk_chunk_paths(l, chunk), l.stride};
+    dk_chunk_spectrum(&l.statistics, &spectra, wave, l.records + chunk * dk_record_size(&l.statistics));
+}
+DK_KERNEL(chunk_spectrum, spectrum_entry)
 
 template <bool sums> DK_INLINE void merge_entry(const dk_launch &l, size_t entry, size_t merge)
 {
@@ -50,7 +67,8 @@ DK_KERNEL(merge_means, merge_entry<false>)
 const dk_record_kernels *dk_reduction_kernels(void)
 {
     using namespace records;
-    static const dk_record_kernels table = {(const void *)fold, (const void *)chunk_means, (const void *)chunk_pairs,
-                                            (const void *)merge_sums, (const void *)merge_means};
+    static const dk_record_kernels table = {
+        (const void *)fold,        (const void *)chunk_series, (const void *)chunk_spectrum, (const void *)chunk_means,
+        (const void *)chunk_pairs, (const void *)merge_sums,   (const void *)merge_means};
     return &table;
 }

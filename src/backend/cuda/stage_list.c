@@ -11,13 +11,15 @@ typedef struct {
     dk_stage_list *list;
     dk_lowering lowering;
     dk_sparse_library *sparse;
+    size_t first_pass;  /* of the part that is being listed */
     size_t ordered_row; /* the first of a vector in the order of its factor */
-    /* For each factor, each side's step's and mass matrix's: into that order, its diagonal blocks, and back. */
+    /* For each factor, each side's step's, mass matrix's and Coulomb field's: into that order, its diagonal blocks, and
+     * back. */
     struct {
         const size_t *upper;
         dk_strips gather, diagonal, scatter;
         uint32_t *turn; /* [strip]: its place in the order; or NULL */
-    } factors[4];
+    } factors[6];
 } lister;
 
 static size_t ordered_rows(const dk_program *program)
@@ -45,7 +47,7 @@ static dkdg_status add_kernels(lister *l, const dk_pass *passes, size_t count, s
     size_t made = l->lowering.count;
     DK_TRY(dk_lower(&l->lowering, passes, count, index));
     for (; made < l->lowering.count; made++)
-        DK_TRY(add_stage(l, (dk_stage){.pass = made}));
+        DK_TRY(add_stage(l, (dk_stage){.pass = made, .index = made - l->first_pass}));
     return DKDG_OK;
 }
 
@@ -104,6 +106,24 @@ static dkdg_status add_propagator(const lister *l, const dk_pass *pass)
                                    .target = pass->target,
                                    .origin = origin,
                                    .propagator = earlier ? earlier->propagator : made});
+}
+
+/* A transform that stops halfway is left to the kernels, since what follows it reads their layout. */
+static dkdg_status add_fourier(lister *l, dk_pass pass)
+{
+    const dk_stage *earlier = earlier_use(l, pass.fourier);
+    const void *origin = pass.fourier;
+    dk_library_grid *grid = earlier ? earlier->grid : NULL;
+    if (!earlier && pass.fourier->symbol)
+        DK_TRY(dk_library_grid_create(l->queue, pass.fourier, l->job->single, l->paths, &grid));
+    pass.fourier = grid ? dk_library_tables(grid) : pass.fourier;
+    DK_TRY(add_kernels(l, &pass, 1, &(size_t){0}));
+    dk_stage *stage = &l->list->stages[l->list->count - 1];
+    stage->target = pass.coefficients;
+    stage->origin = origin;
+    stage->grid = grid;
+    stage->first_use = !earlier;
+    return DKDG_OK;
 }
 
 /* Strip k of the result has the blocks `values`, or else the identity, in the columns of strip `from[k]`, or else k. */
@@ -182,6 +202,9 @@ static dkdg_status add_program(lister *l, const dk_program *program)
         if (pass->kind == DK_PASS_FORWARD) {
             DK_TRY(add_solve(l, pass, pass + 1));
             k += 2;
+        } else if (pass->kind == DK_PASS_FOURIER) {
+            DK_TRY(add_fourier(l, *pass));
+            k++;
         } else if (pass->role == DK_ROLE_PROPAGATOR) {
             DK_TRY(add_propagator(l, pass));
             k++;
@@ -203,13 +226,13 @@ dkdg_status dk_stage_list_create(const dk_queue *queue, const dk_job *job, size_
                 .lowering = {.scope = queue->scope, .spare_row = program->rows},
                 .ordered_row = program->rows + dk_partial_sum_rows(program)};
     *list = (dk_stage_list){.program = *program};
-    const dk_program opening = dk_opening_program(program);
-    DK_TRY(add_program(&l, program));
-    list->step_count = list->count;
-    list->program.pass_count = l.lowering.count;
-    DK_TRY(add_program(&l, &opening));
-    list->program.passes = l.lowering.passes;
-    list->program.opening.pass_count = l.lowering.count - list->program.pass_count;
+    for (dk_part part = 0; part < DK_PARTS; part++) {
+        const dk_program own = dk_program_part(program, part);
+        l.first_pass = l.lowering.count;
+        DK_TRY(add_program(&l, &own));
+        dk_end_part(&l.lowering, part, &list->program);
+        list->part_start[part + 1] = list->count;
+    }
     list->program.rows = dk_staged_rows(program);
     return DKDG_OK;
 }

@@ -42,12 +42,14 @@ static dkdg_status reserve(dk_scope *scope, dk_stepping *stepping, size_t most, 
     stepping->grain = stepping->least = l->work_stride;
     snprintf(stepping->layout, sizeof stepping->layout, "%zu at once", l->work_stride);
     l->slots = DK_MIN(workers_for(s, l, dk_ceil_div(noise->cells, dk_strip_cells(noise->shape))), (size_t)MOST_SLOTS);
-    l->work_rows = stepping->program.rows + l->slots * dk_scratch_rows(noise);
+    l->work_rows = stepping->program.rows + l->slots * dk_scratch_rows(&s->job->program);
     DK_TRY(dk_device_allocate(scope, l->work_rows * l->work_stride * dk_value_bytes(s->job->single), &l->work));
     DK_TRY(dk_device_allocate(scope, sizeof *l->cursor, &cursor));
     l->cursor = cursor;
     for (const dk_stage *at = s->list.stages; at < s->list.stages + s->list.count; at++)
-        if (at->first_use)
+        if (at->first_use && at->grid)
+            DK_TRY(dk_library_grid_prepare(scope, at->grid, l->work_stride));
+        else if (at->first_use && at->csr)
             DK_TRY(dk_csr_prepare(scope, at->csr, row_at(s, l, at->source), row_at(s, l, at->target), l->work_stride));
     return DKDG_OK;
 }
@@ -63,16 +65,27 @@ static dkdg_status queue_limiter(const stages *s, const dk_launch *l)
                            DK_MIN(l->slots, DK_LIMITER_THREADS / paths), 0);
 }
 
+static dkdg_status queue_fourier(const stages *s, const dk_stage *at, dk_launch l)
+{
+    const dk_path_kernels *kernels = dk_kernels_in(s->job->single);
+    const size_t phases = at->grid ? 3 : dk_phase_count(s->list.program.passes[at->pass].fourier);
+    for (l.first = 0; l.first < phases; l.first++) {
+        if (at->grid && l.first)
+            DK_TRY(dk_library_grid_apply(s->queue->scope, at->grid, row_at(s, &l, at->target), l.first == 2));
+        DK_TRY(dk_queue_launch(s->queue, at->grid ? kernels->around_library : kernels->fourier, l, l.work_stride,
+                               l.slots));
+    }
+    return DKDG_OK;
+}
+
 static dkdg_status queue_step(const stages *s, dk_launch l)
 {
     dk_scope *scope = s->queue->scope;
-    const bool opening = l.first == DK_OPENING_STEP;
-    const dk_stage *middle = s->list.stages + s->list.step_count,
-                   *end = opening ? s->list.stages + s->list.count : middle;
-    for (const dk_stage *at = opening ? middle : s->list.stages; at < end; at++) {
+    const size_t *start = s->list.part_start + l.part;
+    for (const dk_stage *at = s->list.stages + start[0]; at < s->list.stages + start[1]; at++) {
         void *source = row_at(s, &l, at->source), *target = row_at(s, &l, at->target);
         const dk_pass *pass = &s->list.program.passes[at->pass];
-        l.index = at->pass - (opening ? s->list.program.pass_count : 0);
+        l.index = at->index;
         if (at->csr)
             DK_TRY(dk_csr_apply(scope, at->csr, source, target));
         else if (at->propagator)
@@ -81,6 +94,10 @@ static dkdg_status queue_step(const stages *s, dk_launch l)
             DK_TRY(dk_queue_launch(s->queue, s->kernels.noise, l, l.work_stride, l.slots));
         else if (pass->kind == DK_PASS_LIMIT)
             DK_TRY(queue_limiter(s, &l));
+        else if (pass->kind == DK_PASS_FOURIER)
+            DK_TRY(queue_fourier(s, at, l));
+        else if (pass->kind == DK_PASS_WATCH || pass->kind == DK_PASS_POWER)
+            DK_TRY(dk_queue_launch(s->queue, dk_kernels_in(s->job->single)->looking, l, l.work_stride, l.slots));
         else if (pass->kind >= DK_PASS_NORMALS)
             DK_TRY(dk_queue_launch(s->queue, dk_kernels_in(s->job->single)->coupling, l, l.work_stride, l.slots));
         else
@@ -131,7 +148,7 @@ static dkdg_status advance(const dk_stepping *stepping, const dk_launch *launch)
     for (l.index = 0; l.index < l.paths; l.index += l.work_stride) {
         DK_TRY(dk_queue_launch(s->queue, kernels->enter, l, l.work_stride, workers));
         for (size_t step = l.first; step < l.last; step++)
-            if (s->graph && step != DK_OPENING_STEP)
+            if (s->graph && l.part == DK_PART_STEP)
                 DK_CUDA(s->queue->scope, cudaGraphLaunch(s->graph, s->queue->stream));
             else
                 DK_TRY(queue_step(s, l));
