@@ -67,7 +67,11 @@ DK_INLINE void dk_product(int height, const dk_pass *pass, const dk_tile *tile, 
         }
 }
 
+/* A GPU's strips have the known height or 1, once they are lowered. A CPU's may have any. */
 DK_OUTLINE void dk_product_pass(int known_height, const dk_pass *pass, const dk_tile *tile, const real *mean)
 {
+#ifndef DK_DEVICE
+    known_height = 0;
+#endif
     DK_WITH_HEIGHT(known_height, pass->height, dk_product, pass, tile, mean)
 }

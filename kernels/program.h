@@ -90,7 +90,8 @@ typedef enum {
     DK_ROLE_SOLVE,
     DK_ROLE_PROPAGATOR,
     DK_ROLE_TRANSPORT,
-    DK_ROLE_LIMITER
+    DK_ROLE_LIMITER,
+    DK_ROLE_SPECTRUM
 } dk_pass_role;
 
 /* Operands are the numbers of their first rows. */

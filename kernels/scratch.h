@@ -46,13 +46,15 @@ enum { DK_FIXED_SHAPES_HAVE_MOBILITY = 0 };
 enum { DK_FIXED_SHAPES_HAVE_MOBILITY = 1 };
 #endif
 
-DK_INLINE bool dk_shape_is_fixed(const dk_noise *noise)
+/* The height of a fixed shape's strips, or 0 for a general shape. */
+DK_INLINE int dk_fixed_height(const dk_noise *noise)
 {
     const dk_shape shape = noise->shape;
     if (noise->mobility_length && !DK_FIXED_SHAPES_HAVE_MOBILITY)
-        return false;
-#define DK_MATCH(dim, modes, flux_modes, points, height) DK_SAME_SHAPE(shape, dim, modes, flux_modes, points) ||
-    return DK_FIXED_SHAPES(DK_MATCH) false;
+        return 0;
+#define DK_MATCH(dim, modes, flux_modes, points, height)                                                               \
+    DK_SAME_SHAPE(shape, dim, modes, flux_modes, points) ? (height):
+    return DK_FIXED_SHAPES(DK_MATCH) 0;
 #undef DK_MATCH
 }
 
@@ -66,6 +68,6 @@ DK_INLINE size_t dk_scratch_rows(const dk_program *program)
 {
     const dk_noise *noise = &program->noise;
     const size_t n = (size_t)noise->shape.flux_modes;
-    const size_t rows = dk_mobility_rows(noise) + (dk_shape_is_fixed(noise) ? 0 : n * (n + 1) / 2);
+    const size_t rows = dk_mobility_rows(noise) + (dk_fixed_height(noise) ? 0 : n * (n + 1) / 2);
     return rows > program->fourier_scratch ? rows : program->fourier_scratch;
 }

@@ -73,8 +73,8 @@ DK_INLINE void dk_sweep(int height, const dk_pass *pass, const dk_tile *tile, si
         }
 }
 
-DK_OUTLINE void dk_sweep_strips(int known_height, const dk_pass *pass, const dk_tile *tile, size_t first, size_t last){
-    DK_WITH_HEIGHT(known_height, pass->height, dk_sweep, pass, tile, first, last)}
+DK_OUTLINE void dk_sweep_strips(const dk_pass *pass, const dk_tile *tile, size_t first,
+                                size_t last){DK_WITH_HEIGHT(0, pass->height, dk_sweep, pass, tile, first, last)}
 
 DK_OUTLINE void dk_sweep_in_team(const dk_pass *pass, const dk_tile *tile)
 {
@@ -88,10 +88,10 @@ DK_OUTLINE void dk_sweep_in_team(const dk_pass *pass, const dk_tile *tile)
             dk_meet(tile);
         for (size_t k = 0; k < count && part != forward; k++)
             if ((size_t)(branches[k].place * (double)tile->team->size) == tile->worker)
-                dk_sweep_strips(0, pass, tile, branches[k].first, branches[k].last);
+                dk_sweep_strips(pass, tile, branches[k].first, branches[k].last);
         for (size_t k = 0; k <= count && part == forward && dk_leads(tile); k++) {
             const size_t gap = forward ? k : count - k;
-            dk_sweep_strips(0, pass, tile, gap ? branches[gap - 1].last : 0,
+            dk_sweep_strips(pass, tile, gap ? branches[gap - 1].last : 0,
                             gap < count ? branches[gap].first : pass->count);
         }
     }
@@ -99,10 +99,11 @@ DK_OUTLINE void dk_sweep_in_team(const dk_pass *pass, const dk_tile *tile)
 
 DK_INLINE void dk_sweep_pass(int known_height, const dk_pass *pass, const dk_tile *tile)
 {
+    (void)known_height;
     if (tile->team)
         dk_sweep_in_team(pass, tile);
     else
-        dk_sweep_strips(known_height, pass, tile, 0, pass->count);
+        dk_sweep_strips(pass, tile, 0, pass->count);
 }
 
 #endif

@@ -64,5 +64,13 @@ static inline double dk_max_abs(size_t n, const double *x)
     return any_nan ? NAN : largest;
 }
 
+static inline size_t dk_largest_at(size_t count, const double *values)
+{
+    size_t best = 0;
+    for (size_t i = 1; i < count; i++)
+        best = fabs(values[i]) > fabs(values[best]) ? i : best;
+    return best;
+}
+
 /* A fixed, well-scrambled number in (0, 1) for each index: for probe vectors, not for Monte Carlo. */
 double dk_scrambled(size_t index);

@@ -20,13 +20,16 @@ static const section sections[] = {
     {"domain", {"shape", "size", "origin", "cells", "boundary", "radius", "file", "refine"}},
     {"model",
      {"particles", "diffusivity", "initial", "normalize", "start", "potential", "interaction", "interaction_tolerance",
-      "mobility"}},
-    {"space", {"method", "degree", "penalty", "data", "positivity"}},
-    {"time", {"end", "steps", "dt", "scheme"}},
+      "coulomb", "mobility"}},
+    {"model.coulomb", {"strength", "screening"}},
+    {"space", {"method", "degree", "penalty", "data", "positivity", "interaction"}},
+    {"time", {"end", "steps", "dt", "scheme", "substeps"}},
     {"observables.*", {"function", "time"}},
     {"ensemble", {"estimator", "paths", "tolerance", "seed", "reference_paths", "levels"}},
     {"compute", {"backend", "threads", "device", "precision", "plan", "solver", "history_megabytes"}},
-    {"output", {"samples", "fields", "checkpoint_seconds"}},
+    {"output", {"samples", "fields", "series", "spectrum", "checkpoint_seconds"}},
+    {"output.series", {"every", "from"}},
+    {"output.spectrum", {"every", "from", "modes"}},
     {"output.fields", {"times", "paths", "statistics", "limiter"}}};
 
 static const section *section_at(const char *path)

@@ -38,8 +38,8 @@ dkdg_status dk_settle_levels(dk_scope *scope, dk_settings *s)
         return dk_settings_fail(scope, s, "domain.shape",
                                 "multilevel needs nested meshes, and the disk's rim moves as it is refined; use a Gmsh "
                                 "file and domain.refine");
-    if (s->output.samples || s->output.field_count)
-        return dk_settings_fail(scope, s, s->output.samples ? "output.samples" : "output.fields",
+    if (dk_path_output(s))
+        return dk_settings_fail(scope, s, dk_path_output(s),
                                 "multilevel has no one ensemble of paths to write; use monte-carlo or control-variate");
     if (!s->observable_count)
         return dk_settings_fail(scope, s, "ensemble.estimator",

@@ -14,3 +14,4 @@ void dk_observable_names(const dk_settings *settings, const char *names[DK_MAX_O
 /* A time, or the word "end", as a step number. */
 dkdg_status dk_to_step(const dk_section *section, const char *key, const dk_node *node, const dk_settings *settings,
                        size_t *step, double *time);
+dkdg_status dk_read_output(const dk_section *top, dk_settings *settings);

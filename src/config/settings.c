@@ -3,6 +3,7 @@
 #include "base/machine.h"
 #include "config/levels.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <inttypes.h>
 #include <stdlib.h>
@@ -13,12 +14,23 @@ const char *const dk_estimator_names[] = {"monte-carlo",  "control-variate", "ex
                                           "linear-noise", "multilevel",      NULL};
 const char *const dk_precision_names[] = {"double", "single", NULL};
 const char *const dk_plan_names[] = {"auto", "fused", "staged", "resident", NULL};
+const char *const dk_interaction_names[] = {"auto", "low-rank", "grid", NULL};
 
 #define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
 #define MAX_PATHS 5e11
 #define MAX_STEPS 1e9
-enum { MAX_FIELD_TIMES = 10000, MAX_FIELD_PATHS = 10000 };
 static const dk_range positive = {0, 1e30, .open = true};
+
+static dkdg_status read_coulomb(const dk_section *model, dk_settings *s)
+{
+    if (!dk_given(model, "coulomb"))
+        return dk_put(model->resolved, "coulomb", DK_NULL) ? DKDG_OK : dk_scope_status(model->scope);
+    dk_section section;
+    DK_TRY(dk_section_open(model, "coulomb", &section));
+    DK_TRY(
+        dk_read_number(&section, "strength", NAN, (dk_range){-1e60, 1e60, false, false}, &s->model.coulomb.strength));
+    return dk_read_number(&section, "screening", 0, (dk_range){0, 1e30, false, false}, &s->model.coulomb.screening);
+}
 
 static dkdg_status read_model(const dk_section *top, dk_settings *s)
 {
@@ -33,6 +45,7 @@ static dkdg_status read_model(const dk_section *top, dk_settings *s)
     DK_TRY(dk_read_function(&section, "interaction", "0", DK_OF_POSITION, &s->model.interaction));
     DK_TRY(dk_read_number(&section, "interaction_tolerance", 1e-6, (dk_range){1e-12, 1e-2, false, false},
                           &s->model.interaction_tolerance));
+    DK_TRY(read_coulomb(&section, s));
     DK_TRY(dk_read_function(&section, "mobility", "rho", DK_OF_DENSITY, &s->model.mobility));
     if (s->model.mobility.depth > DK_MOBILITY_DEPTH)
         return dk_settings_fail(top->scope, s, "model.mobility",
@@ -54,7 +67,19 @@ static dkdg_status read_space(const dk_section *top, dk_settings *s)
     else
         dk_put_string(section.resolved, "penalty", "auto");
     DK_TRY(dk_read_choice(&section, "data", WORDS("project", "interpolate"), &s->space.data));
+    DK_TRY(dk_read_choice(&section, "interaction", dk_interaction_names, &s->space.interaction));
     return dk_read_flag(&section, "positivity", false, &s->space.positivity);
+}
+
+static dkdg_status read_substeps(const dk_section *time, size_t *substeps)
+{
+    const dk_node *given = dk_given(time, "substeps");
+    int bound;
+    if (given && !(given->text && isalpha((unsigned char)*given->text)))
+        return dk_read_count(time, "substeps", NAN, 1, DK_MAX_SUBSTEPS, substeps);
+    DK_TRY(dk_read_choice(time, "substeps", WORDS("auto", "bound"), &bound));
+    *substeps = bound ? DK_BOUND_SUBSTEPS : 0;
+    return DKDG_OK;
 }
 
 static dkdg_status read_time(const dk_section *top, dk_settings *s)
@@ -81,7 +106,8 @@ static dkdg_status read_time(const dk_section *top, dk_settings *s)
     if (dt && (double)s->time.steps != round(steps))
         return dk_refuse(&section, "dt", dt, "this disagrees with time.steps; give only one of them");
     s->time.dt = s->time.end / (double)s->time.steps;
-    return dk_read_choice(&section, "scheme", WORDS("euler", "midpoint"), &s->time.scheme);
+    DK_TRY(dk_read_choice(&section, "scheme", WORDS("euler", "midpoint"), &s->time.scheme));
+    return read_substeps(&section, &s->time.substeps);
 }
 
 /* Seeds have 64 bits, more than a double holds. */
@@ -141,57 +167,12 @@ static dkdg_status read_compute(const dk_section *top, dk_settings *s)
                           &s->compute.history_megabytes);
 }
 
-static dkdg_status read_field_times(const dk_section *fields, dk_settings *s)
-{
-    const dk_node *given = dk_given(fields, "times");
-    dk_node *resolved = dk_put(fields->resolved, "times", DK_LIST);
-    const size_t count = !given ? 0 : given->kind == DK_LIST ? given->count : 1;
-    if (count > MAX_FIELD_TIMES)
-        return dk_refuse(fields, "times", given, "there are more than the limit of %d", MAX_FIELD_TIMES);
-    size_t *steps;
-    DK_NEW(fields->scope, steps, count);
-    const dk_node *node = given && given->kind == DK_LIST ? given->first : given;
-    for (size_t i = 0; i < count; i++, node = node->next) {
-        double time;
-        size_t step, at = i;
-        DK_TRY(dk_to_step(fields, "times", node, s, &step, &time));
-        dk_put_number(resolved, NULL, time);
-        for (; at > 0 && steps[at - 1] > step; at--)
-            steps[at] = steps[at - 1];
-        if (at > 0 && steps[at - 1] == step)
-            return dk_refuse(fields, "times", node, "%g is repeated; keep one", time);
-        steps[at] = step;
-    }
-    s->output.field_steps = steps;
-    s->output.field_count = count;
-    return DKDG_OK;
-}
-
-static dkdg_status read_output(const dk_section *top, dk_settings *s)
-{
-    dk_section section, fields;
-    DK_TRY(dk_section_open(top, "output", &section));
-    DK_TRY(dk_read_flag(&section, "samples", false, &s->output.samples));
-    DK_TRY(dk_section_open(&section, "fields", &fields));
-    DK_TRY(read_field_times(&fields, s));
-    DK_TRY(dk_read_count(&fields, "paths", 1, 0, MAX_FIELD_PATHS, &s->output.field_paths));
-    DK_TRY(dk_read_flag(&fields, "statistics", false, &s->output.statistics));
-    DK_TRY(dk_read_flag(&fields, "limiter", false, &s->output.limiter));
-    if (s->output.field_count && !s->output.field_paths && !s->output.statistics)
-        return dk_refuse(&fields, "paths", dk_given(&fields, "paths"),
-                         "with no paths and no statistics there is nothing to write at those times");
-    if (!s->output.field_count && (s->output.statistics || s->output.limiter))
-        return dk_refuse(&fields, "times", dk_given(&fields, "times"),
-                         "statistics and the limiter act on fields; give the times at which to write them");
-    return dk_read_number(&section, "checkpoint_seconds", 60, (dk_range){0, 1e30, false, false},
-                          &s->output.checkpoint_seconds);
-}
-
 const char *dk_exact_obstacle(const dk_settings *settings)
 {
-    return dk_has_interaction(settings) ? "model.interaction, which makes a step nonlinear"
-           : dk_has_mobility(settings)  ? "a model.mobility other than rho, whose noise is not linear in the density"
-                                        : NULL;
+    return dk_has_kernel(settings)     ? "model.interaction, which makes a step nonlinear"
+           : dk_has_coulomb(settings)  ? "model.coulomb, which makes a step nonlinear"
+           : dk_has_mobility(settings) ? "a model.mobility other than rho, whose noise is not linear in the density"
+                                       : NULL;
 }
 
 static dkdg_status check_positivity(dk_scope *scope, const dk_settings *s)
@@ -208,6 +189,22 @@ static dkdg_status check_positivity(dk_scope *scope, const dk_settings *s)
     return DKDG_OK;
 }
 
+static dkdg_status check_interaction(dk_scope *scope, const dk_settings *s)
+{
+    if (dk_has_coulomb(s) && dk_simulates_particles(s))
+        return dk_settings_fail(scope, s, s->reference == DK_REFERENCE_PARTICLES ? "reference" : "ensemble.estimator",
+                                "particles cannot be simulated with model.coulomb, which is solved for on the mesh; "
+                                "use reference: converged, or give a force that is finite as model.interaction");
+    if (dk_has_coulomb(s) && s->space.interaction == DK_LOW_RANK)
+        return dk_settings_fail(scope, s, "space.interaction", "low-rank does not go with model.coulomb; use auto");
+    if (!dk_has_kernel(s) && s->space.interaction)
+        dk_tell(scope, DKDG_WARNING, "space.interaction has no effect without a model.interaction");
+    if (s->time.substeps && (!dk_has_interaction(s) || s->ensemble.estimator == DK_PARTICLES))
+        dk_tell(scope, DKDG_WARNING, "time.substeps has no effect %s",
+                dk_has_interaction(s) ? "on estimator: particles" : "without an interaction");
+    return DKDG_OK;
+}
+
 static dkdg_status check_combinations(dk_scope *scope, const dk_settings *s)
 {
     const bool exact = s->ensemble.estimator == DK_EXACT, particles = s->ensemble.estimator == DK_PARTICLES;
@@ -217,9 +214,9 @@ static dkdg_status check_combinations(dk_scope *scope, const dk_settings *s)
     if (exact && s->functional_count)
         return dk_settings_fail(scope, s, "functionals",
                                 "the exact estimator gives only moments; use control-variate, or linear-noise");
-    if (!dk_runs_paths(s) && (s->output.samples || s->output.field_count))
+    if (!dk_runs_paths(s) && dk_path_output(s))
         return dk_settings_fail(
-            scope, s, s->output.samples ? "output.samples" : "output.fields",
+            scope, s, dk_path_output(s),
             "the %s estimator runs no paths, so it has none to write; use monte-carlo or control-variate",
             dk_estimator_names[s->ensemble.estimator]);
     if ((particles || s->reference == DK_REFERENCE_PARTICLES) && dk_has_mobility(s))
@@ -228,6 +225,7 @@ static dkdg_status check_combinations(dk_scope *scope, const dk_settings *s)
     if (s->ensemble.tolerance > 0 && !s->moment_count && !s->functional_count)
         return dk_settings_fail(scope, s, "ensemble.tolerance", "there is no moment to meet it; add an observable");
     DK_TRY(check_positivity(scope, s));
+    DK_TRY(check_interaction(scope, s));
     return s->domain.dim ? dk_settings_check_dimension(scope, s, s->domain.dim) : DKDG_OK;
 }
 
@@ -246,7 +244,7 @@ dkdg_status dk_settings_read(dk_scope *scope, const dk_document *document, dk_se
     DK_TRY(dk_read_choice(&top, "reference", WORDS("auto", "none", "particles", "converged"), &settings->reference));
     DK_TRY(read_ensemble(&top, settings));
     DK_TRY(read_compute(&top, settings));
-    DK_TRY(read_output(&top, settings));
+    DK_TRY(dk_read_output(&top, settings));
     DK_TRY(check_combinations(scope, settings));
     DK_TRY(dk_settle_levels(scope, settings));
     return dk_scope_status(scope);
@@ -297,16 +295,4 @@ size_t dk_common_step(const dk_settings *settings)
             other = rest;
         }
     return common;
-}
-
-size_t dk_next_event(const dk_settings *settings, size_t step)
-{
-    size_t next = settings->time.steps;
-    for (size_t m = 0; m < settings->observable_count; m++)
-        if (settings->observables[m].step > step)
-            next = DK_MIN(next, settings->observables[m].step);
-    for (size_t k = 0; k < settings->output.field_count && settings->output.field_steps[k] < next; k++)
-        if (settings->output.field_steps[k] > step)
-            next = settings->output.field_steps[k];
-    return next;
 }

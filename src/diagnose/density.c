@@ -55,12 +55,14 @@ static bool warn_of_potential(dk_scope *scope, const dk_problem *problem, const 
 static bool warn_of_layers(dk_scope *scope, const dk_problem *problem, const dk_noise_free *path, const char *prefix)
 {
     const dk_mesh *mesh = &problem->mesh;
-    const double strongest = problem->interaction.largest_force * problem->mass / problem->settings->model.diffusivity;
+    const double strongest = dk_has_field(problem) ? 0 : problem->interaction.low_rank.largest_force * problem->mass;
     double defect = 0, peclets[2] = {0, 0};
     size_t worst = SIZE_MAX;
     for (size_t cell = 0; cell < mesh->cells; cell++) {
         const double potential = problem->forces.cells ? problem->forces.cells[cell].peclet : 0,
-                     interaction = strongest * dk_longest_edge(mesh->dim + 1, dk_cell_vertices(mesh, cell));
+                     interaction = (strongest + path->cells[cell].speed) *
+                                   dk_longest_edge(mesh->dim + 1, dk_cell_vertices(mesh, cell)) /
+                                   problem->settings->model.diffusivity;
         if (!(potential + interaction > 1))
             continue;
         defect += path->cells[cell].defect;
@@ -73,17 +75,17 @@ static bool warn_of_layers(dk_scope *scope, const dk_problem *problem, const dk_
     if (!(defect > NOTICED_DEFECT * problem->mass))
         return false;
     const dk_patch cell = dk_cell_patch(mesh, worst);
-    /* An interaction's force is known only by a bound, which would ask for needlessly small cells. */
+    /* A low-rank force is known only by a bound, which would ask for needlessly small cells. */
     const bool known = peclets[0] > peclets[1];
     const double peclet = peclets[0] + peclets[1],
                  size = dk_longest_edge(mesh->dim + 1, cell.corner) * fmin(0.5 * problem->space.degree / peclet, 0.5);
     dk_tell(scope, DKDG_WARNING,
-            "%sthe mesh does not resolve the steep density that model.%s makes at %s, where the cell Péclet number is "
+            "%sthe mesh does not resolve the steep density that %s makes at %s, where the cell Péclet number is "
             "%s%.3g: its jumps and negative values come to %.2g times the mass, so the results may be far off. Use %s "
             "there, or a higher degree",
-            prefix, known ? "potential" : "interaction", dk_place_text(scope, mesh, dk_patch_centre(&cell)),
-            known ? "" : "up to ", peclet, defect / problem->mass,
-            known ? dk_format(scope, "cells of about %.1g", size) : "smaller cells");
+            prefix, known ? "model.potential" : dk_interaction_key(problem->settings),
+            dk_place_text(scope, mesh, dk_patch_centre(&cell)), known || dk_has_field(problem) ? "" : "up to ", peclet,
+            defect / problem->mass, known ? dk_format(scope, "cells of about %.1g", size) : "smaller cells");
     return true;
 }
 
@@ -91,7 +93,7 @@ bool dk_warn_of_forces(dk_scope *scope, const dk_problem *problem, const dk_nois
 {
     if (problem->forces.cells && warn_of_potential(scope, problem, path, prefix))
         return true;
-    return path && (problem->forces.cells || problem->interaction.rank) && warn_of_layers(scope, problem, path, prefix);
+    return path && (problem->forces.cells || dk_interacts(problem)) && warn_of_layers(scope, problem, path, prefix);
 }
 
 static double mobility_at(const dk_problem *problem, double rho)

@@ -3,6 +3,9 @@
 #include "base/dense.h"
 #include "ensemble/sums.h"
 #include "kernels/statistics.h"
+#include "step/substeps.h"
+
+#include <inttypes.h>
 
 dkdg_status dk_batch_prepare(dk_batch *batch, const dk_sampler *sampler, uint64_t first_path, size_t paths,
                              bool samples)
@@ -15,7 +18,7 @@ dkdg_status dk_batch_prepare(dk_batch *batch, const dk_sampler *sampler, uint64_
     batch->snapshot_paths = dk_snapshots_in(sampler->snapshot_paths, first_path, paths);
     batch->size = records + values + batch->snapshot_paths * sampler->field_times * sampler->problem->space.dofs;
     /* One observable's values are read into the room after the block. */
-    DK_RESERVE(batch->scope, batch->records, batch->size + (samples ? paths : 0));
+    DK_RESERVE(batch->scope, batch->records, batch->size + (samples || sampler->watched ? paths : 0));
     batch->samples = samples ? batch->records + records : NULL;
     batch->snapshots = batch->records + records + values;
     return DKDG_OK;
@@ -57,6 +60,18 @@ static dkdg_status judge(dk_scope *scope, const dk_sampler *sampler, const doubl
     return judge_features(scope, &sampler->layout, record);
 }
 
+static dkdg_status judge_substeps(const dk_batch *batch, const dk_sampler *sampler)
+{
+    double *nearness = batch->records + batch->size;
+    DK_TRY(sampler->read(sampler->state,
+                         &(dk_reading){DK_READ_VALUES, batch->first_path, batch->paths, sampler->nearness}, nearness));
+    const size_t worst = dk_largest_at(batch->paths, nearness);
+    if (nearness[worst] > 1)
+        return dk_fail(batch->scope, DKDG_ERROR_NUMERICAL, "on path %" PRIu64 ", %s", batch->first_path + worst,
+                       dk_overrun_text(batch->scope, sampler->watched, nearness[worst]));
+    return DKDG_OK;
+}
+
 static dkdg_status read_records(const dk_batch *batch, const dk_sampler *sampler)
 {
     const size_t size = dk_record_size(&sampler->layout.statistics), full = batch->paths / DK_CHUNK;
@@ -74,6 +89,8 @@ dkdg_status dk_batch_read(dk_batch *batch, const dk_sampler *sampler)
 {
     const size_t observables = sampler->layout.statistics.observables;
     const size_t snapshot = sampler->field_times * sampler->problem->space.dofs;
+    if (sampler->watched)
+        DK_TRY(judge_substeps(batch, sampler));
     DK_TRY(sampler->merge(sampler->state, batch->first_path, batch->paths));
     DK_TRY(read_records(batch, sampler));
     for (size_t m = 0; batch->samples && m < observables; m++) {

@@ -17,7 +17,8 @@ typedef struct {
     dk_particle_system system;
     dk_swarm *swarms; /* [thread] */
     double *tally, *fields, *records;
-    size_t field_size; /* of one path */
+    double *series, *spectra; /* as the tally; or NULL */
+    size_t field_size;        /* of one path */
 
     uint64_t first_path;
     size_t paths;
@@ -47,8 +48,13 @@ static void simulate(void *state, size_t path, size_t worker)
 {
     particle_engine *e = state;
     const size_t stride = e->sampler->capacity;
-    const dk_particle_output output = {e->tally + DK_TALLY_VALUES * stride + path, e->fields + path * e->field_size,
-                                       stride, worker ? helper_keeps_going : caller_keeps_going, e};
+    const dk_particle_output output = {e->tally + DK_TALLY_VALUES * stride + path,
+                                       e->fields + path * e->field_size,
+                                       stride,
+                                       worker ? helper_keeps_going : caller_keeps_going,
+                                       e,
+                                       e->series ? e->series + path : NULL,
+                                       e->spectra ? e->spectra + path : NULL};
     if (!atomic_load(&e->stopped))
         dk_simulate_particles(&e->system, &e->swarms[worker], e->first_path + path, &output);
     atomic_fetch_add(&e->finished, 1);
@@ -64,6 +70,22 @@ static dkdg_status simulate_batch(particle_engine *e, uint64_t first_path, size_
     return atomic_load(&e->stopped) ? DKDG_INTERRUPTED : DKDG_OK;
 }
 
+static void record_series(const particle_engine *e, size_t first, size_t paths, double *record)
+{
+    const dk_statistics *s = &e->sampler->layout.statistics;
+    double values[2 * DK_MAX_OBSERVABLES * DK_CHUNK];
+    for (size_t time = 0; time < s->series_times; time++) {
+        for (size_t row = 0; row < 2 * s->observables; row++)
+            memcpy(values + row * DK_CHUNK,
+                   e->series +
+                       (row < s->observables ? time * s->observables + row : row - s->observables) *
+                           e->sampler->capacity +
+                       first,
+                   paths * sizeof *values);
+        dk_record_series(s, &(dk_chunk_tally){values, paths, DK_CHUNK}, time, record);
+    }
+}
+
 static dkdg_status run(void *state, uint64_t first_path, size_t paths, const dk_meter *meter)
 {
     particle_engine *e = state;
@@ -75,6 +97,9 @@ static dkdg_status run(void *state, uint64_t first_path, size_t paths, const dk_
         const dk_chunk_tally tally = {e->tally + first, DK_MIN(paths - first, (size_t)DK_CHUNK), e->sampler->capacity};
         double *record = e->records + first / DK_CHUNK * dk_record_size(s);
         dk_record_chunk(s, &tally, record);
+        record_series(e, first, tally.paths, record);
+        if (e->spectra)
+            dk_record_spectrum(s, &(dk_chunk_tally){e->spectra + first, tally.paths, tally.stride}, record);
         for (size_t value = 0; value < s->field_values; value++) {
             const size_t node = value % space->dofs;
             const dk_chunk_states states = {e->fields + first * e->field_size + value - node, tally.paths, 1, 1,
@@ -107,8 +132,9 @@ static dkdg_status read_out(void *state, const dk_reading *reading, double *out)
 
 /* Fluctuations are taken about one extra path of a thinned system, which is close enough to the mean that nothing
  * cancels. */
-static dkdg_status find_origin(dk_scope *scope, particle_engine *e, dk_layout *layout)
+static dkdg_status find_origin(dk_scope *scope, particle_engine *e, dk_sampler *sampler)
 {
+    dk_layout *layout = &sampler->layout;
     const dk_meter meter = {.scope = scope, .started = dk_now(), .total = 1};
     DK_NEW(scope, layout->origin, layout->statistics.observables);
     const dk_particle_system whole = e->system;
@@ -118,6 +144,11 @@ static dkdg_status find_origin(dk_scope *scope, particle_engine *e, dk_layout *l
     for (size_t m = 0; m < layout->statistics.observables; m++)
         layout->origin[m] = e->tally[(DK_TALLY_VALUES + m) * e->sampler->capacity];
     layout->statistics.centre = layout->origin;
+    double *series;
+    DK_NEW(scope, series, layout->statistics.series_times * layout->statistics.observables);
+    for (size_t k = 0; k < layout->statistics.series_times * layout->statistics.observables; k++)
+        series[k] = e->series[k * sampler->capacity];
+    layout->statistics.series_centre = sampler->series_offset = series;
     return DKDG_OK;
 }
 
@@ -138,14 +169,21 @@ dkdg_status dk_particle_sampler(dk_scope *scope, const dk_problem *problem, uint
             problem->offsets[m] * ((double)e->system.start.count / problem->settings->model.particles);
     const size_t fit = (dk_scope_limit(scope) - dk_scope_bytes(scope)) / 2 / dk_swarm_bytes(&e->system);
     sampler->threads = DK_MAX(DK_MIN(problem->threads, fit), 1);
-    sampler->capacity =
-        dk_round_up(sampler->threads * (e->field_size ? 4 : DK_MAX(100000 / e->system.start.count, 8)), DK_CHUNK);
+    dk_statistics *s = &sampler->layout.statistics;
+    s->spectrum_scale *= problem->mass * problem->settings->model.particles / (double)e->system.start.count;
+    sampler->capacity = dk_round_up(
+        sampler->threads * (e->field_size || dk_plain_values(s) ? 4 : DK_MAX(100000 / e->system.start.count, 8)),
+        DK_CHUNK);
     sampler->least = dk_round_up(sampler->threads, DK_CHUNK);
     sampler->instability = "the force is not finite";
     DK_NEW(scope, e->swarms, sampler->threads);
     for (size_t worker = 0; worker < sampler->threads; worker++)
         DK_TRY(dk_swarm_create(scope, &e->system, &e->swarms[worker]));
     DK_NEW(scope, e->tally, (DK_TALLY_VALUES + problem->settings->observable_count) * sampler->capacity);
+    if (s->series_times)
+        DK_NEW(scope, e->series, s->series_times * s->observables * sampler->capacity);
+    if (s->waves)
+        DK_NEW(scope, e->spectra, s->waves * sampler->capacity);
     DK_NEW(scope, e->fields, sampler->capacity * e->field_size);
     DK_NEW(scope, e->records, sampler->capacity / DK_CHUNK * dk_record_size(&sampler->layout.statistics));
 
@@ -159,5 +197,5 @@ dkdg_status dk_particle_sampler(dk_scope *scope, const dk_problem *problem, uint
     sampler->run = run;
     sampler->merge = merge;
     sampler->read = read_out;
-    return find_origin(scope, e, &sampler->layout);
+    return find_origin(scope, e, sampler);
 }

@@ -3,7 +3,7 @@
 
 #include "backend/backend.h"
 #include "ensemble/estimates.h"
-#include "problem/problem.h"
+#include "step/stepper.h"
 
 /* Turns a batch's progress into the run's, and passes on the user's wish to stop. */
 typedef struct {
@@ -23,7 +23,12 @@ typedef struct {
     double *value_offset;       /* [side][observable], to be added to the values that are read */
     const double *field_offset; /* the same for states, where they are deviations; or NULL */
     bool single;
-    const char *instability; /* the likely cause, should paths blow up */
+    /* Where the sub-steps are watched: whose they are, and the "observable" whose values say how near they came to
+     * their limit. */
+    const dk_stepper *watched;
+    size_t nearness;
+    const double *series_offset; /* [series time][observable]: the value at which X = 0, less the problem's offset */
+    const char *instability;     /* the likely cause, should paths blow up */
 
     const char *backend, *device, *plan; /* the plan is NULL on the CPU */
     size_t threads, bytes;
@@ -35,8 +40,8 @@ typedef struct {
     dkdg_status (*read)(void *state, const dk_reading *reading, double *out);
 } dk_sampler;
 
-/* Sets up the layout, for particles or else for the scheme; and what the config asks of fields and functionals, if they
- * are wanted. */
+/* Sets up the layout, for particles or else for the scheme; and what the config asks of fields, series, spectra and
+ * functionals, if they are wanted. */
 dkdg_status dk_sampler_begin(dk_scope *scope, const dk_problem *problem, bool particles, bool fields_wanted,
                              dk_sampler *sampler);
 

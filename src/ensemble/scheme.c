@@ -62,7 +62,9 @@ static dkdg_status make_probes(dk_scope *scope, const dk_program *program, const
         .last_mean = program->deviation
                          ? joined(scope, sides[0].path->last, space->dofs, sides[1].path->last, program->dofs)
                          : NULL,
-        .nodal = space->nodal};
+        .nodal = space->nodal,
+        .spectrum_times = problem->settings->output.spectrum.count,
+        .mean_waves = sides->path->waves};
     if (program->dofs > space->dofs)
         DK_TRY(join_observables(scope, program, sides, probes));
     return dk_scope_status(scope);
@@ -76,6 +78,7 @@ static dkdg_status fill_program(dk_scope *scope, dk_scheme_sampler *scheme, uint
     *program = scheme->coarse ? scheme->coarse->coupling.program : stepper->working;
     program->stream = stream;
     program->deviation = deviation;
+    program->series = scheme->sampler.layout.statistics.series_times > 0;
     if (deviation && !scheme->job.single)
         program->noise.mobility_length = stepper->problem->settings->model.mobility.length;
     if (!scheme->coarse && scheme->sampler.layout.statistics.controlled) {
@@ -115,6 +118,11 @@ static dkdg_status fill_statistics(dk_scope *scope, dk_scheme_sampler *scheme, c
     s->mass_centre = program->deviation ? 0 : s->mass;
     s->limiter_row = program->limited ? dk_tally_rows(program) - 1 : 0;
     sampler->layout.origin = scheme->noise_free.values;
+    s->series_centre = sampler->series_offset = scheme->noise_free.series;
+    if (program->deviation)
+        DK_NEW(scope, s->series_centre, s->series_times * s->observables);
+    sampler->watched = program->watched ? &scheme->stepper : NULL;
+    sampler->nearness = dk_watch_row(program) - DK_TALLY_VALUES;
     return DKDG_OK;
 }
 

@@ -75,6 +75,12 @@ static dkdg_status take_events(const dk_scheme_sampler *scheme, size_t step, siz
             DK_TRY(scheme->backend->observe(scheme->engine.state, m));
     if (*field < scheme->sampler.field_times && settings->output.field_steps[*field] == step)
         DK_TRY(scheme->backend->capture(scheme->engine.state, (*field)++));
+    const dk_statistics *statistics = &scheme->job.statistics;
+    size_t time;
+    if (statistics->series_times && dk_falls_on(settings->output.series, step, &time))
+        DK_TRY(scheme->backend->sample_series(scheme->engine.state, time));
+    if (statistics->waves && dk_falls_on(settings->output.spectrum, step, &time))
+        DK_TRY(scheme->backend->sample_spectrum(scheme->engine.state, time));
     return DKDG_OK;
 }
 

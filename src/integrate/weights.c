@@ -19,7 +19,8 @@ void dk_weight_grid_init(dk_weight_grid *grid, int dim, int nodes)
     static const int extra[3][DK_RULE_LADDER] = {{8, 10, 12, 16, 22}, {2, 3, 5, 8, 14}, {1, 2, 4, 6, 10}};
     *grid = (dk_weight_grid){.dim = dim, .nodes = dk_gauss(nodes, 0)};
     for (int k = 0; k < DK_RULE_LADDER; k++) {
-        const dk_line_rule rule = grid->ladder[k] = dk_gauss(nodes + extra[dim - 1][k], 0);
+        const dk_line_rule rule = grid->ladder[k] =
+            dk_gauss(DK_MIN(nodes + extra[dim - 1][k], DK_MAX_GAUSS + 1 + k - DK_RULE_LADDER), 0);
         for (int q = 0; q < rule.count; q++) {
             double lagrange[DK_MAX_NODES];
             dk_lagrange(&grid->nodes, rule.x[q], lagrange);
@@ -78,7 +79,7 @@ static void tensor_rule(job *j, int rung, int axis, double *weights)
 {
     const dk_line_rule *rule = &j->grid->ladder[rung];
     const size_t n = (size_t)j->grid->nodes.count, count = (size_t)rule->count, inner = weights_from(j->grid, axis + 1);
-    double values[DK_MAX_GAUSS * 64];
+    double values[DK_MAX_GAUSS * 144];
     if (axis >= DK_MIN(j->grid->dim - 1, 2))
         sample_line(j, rule, values);
     else

@@ -6,7 +6,7 @@
 
 #include "integrate/adaptive.h"
 
-enum { DK_MAX_NODES = 9, DK_MAX_WEIGHTS = 512, DK_RULE_LADDER = 5 };
+enum { DK_MAX_NODES = 18, DK_MAX_WEIGHTS = 1728, DK_RULE_LADDER = 5 };
 
 typedef struct {
     int dim;

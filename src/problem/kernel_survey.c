@@ -1,7 +1,6 @@
 #include "problem/kernel_survey.h"
 
 #include "base/dense.h"
-#include "integrate/adaptive.h"
 
 typedef struct {
     const dk_expr *w;
@@ -70,7 +69,6 @@ dkdg_status dk_survey_kernel(dk_scope *scope, const dk_settings *settings, const
                              dk_kernel_features *features)
 {
     const dk_expr *w = &settings->model.interaction;
-    const dk_mesh centred = {.dim = mesh->dim, .h = mesh->h};
     *features = (dk_kernel_features){.force = {0}};
     survey s = {w, displacements_of(mesh, w->variables), {INFINITY, -INFINITY}, {.size = 0}, features};
     DK_SCOPE(work, scope);
@@ -81,31 +79,98 @@ dkdg_status dk_survey_kernel(dk_scope *scope, const dk_settings *settings, const
     dk_scope_close(work);
 
     const double size = fmax(s.range.high - s.range.low, 0);
-    if (s.jump.size > 100 * settings->model.interaction_tolerance * size)
-        return dk_settings_fail(
-            scope, settings, "model.interaction",
-            "W jumps by %.3g at the displacement %s, and the force of a jump cannot be represented; "
-            "make W continuous and smooth there, as tanh does",
-            s.jump.size, dk_place_text(scope, &centred, s.jump.at));
     const dk_line_rule rule = dk_gauss((int)settings->space.degree + (mesh->dim == 1 ? 5 : 2), 0);
-    double worst = 0;
-    dk_point where = {{0}};
-    for (int scale = 0; scale < DK_KERNEL_SCALES && settings->ensemble.estimator != DK_PARTICLES; scale++) {
-        const double missed = features->force[scale] > 0
-                                  ? missed_across_cells(w, &rule, mesh->h, features->displacement[scale]) / size
-                                  : 0;
-        where = missed > worst ? features->displacement[scale] : where;
-        worst = fmax(worst, missed);
+    features->jump = (dk_jump){s.jump.size > 0 ? s.jump.size / size : 0, s.jump.at};
+    for (int scale = 0; scale < DK_KERNEL_SCALES; scale++)
+        if (features->force[scale] > 0)
+            features->missed =
+                fmax(features->missed, missed_across_cells(w, &rule, mesh->h, features->displacement[scale]) / size);
+    return dk_poll(scope);
+}
+
+static double force_at(const dk_expr *w, dk_point displacement)
+{
+    const dk_point gradient = dk_expr_gradient(w, displacement);
+    return sqrt(dk_point_dot(gradient, gradient));
+}
+
+/* Climbs the force with ever shorter steps. A finite one has levelled off by the last thousandfold. */
+static bool climbs_for_ever(const dk_expr *w, int dim, double length, dk_point *at)
+{
+    enum { LEVEL = 20, LAST = 30, TRIES = 24 };
+    double force = force_at(w, *at), level = 0;
+    for (int halvings = 8; halvings <= LAST; halvings++) {
+        for (int k = 0; k < TRIES * dim; k++) {
+            dk_point next = *at;
+            next.x[k / 2 % dim] += ldexp(k % 2 ? length : -length, -halvings) * M_SQRT1_2;
+            const double there = force_at(w, next);
+            *at = there > force ? next : *at;
+            force = fmax(force, there);
+        }
+        level = halvings == LEVEL ? force : level;
     }
-    if (worst < 0.05)
-        return dk_poll(scope);
-    const char *message =
-        dk_format(scope,
-                  "this kernel is too narrow or too sharp for cells that are %.2g across: near the displacement %s, "
-                  "they miss %.0f%% of W's range. Widen or smooth W, or use more cells",
-                  mesh->h, dk_place_text(scope, &centred, where), 100 * fmin(worst, 1));
-    if (worst > 0.3)
-        return dk_settings_fail(scope, settings, "model.interaction", "%s", message);
-    dk_tell(scope, DKDG_WARNING, "model.interaction: %s", message);
+    return isinf(force) || force > 1.5 * level;
+}
+
+bool dk_force_has_pole(const dk_expr *w, const dk_mesh *mesh, const dk_kernel_features *features, dk_point *at)
+{
+    const double length = dk_distance(mesh->lower, mesh->upper);
+    const dk_point aside = {{0.6 * length, mesh->dim > 1 ? 0.7 * length : 0, mesh->dim > 2 ? 0.4 * length : 0}};
+    *at = (dk_point){{0}};
+    if (force_at(w, dk_point_add(*at, 1e-9, aside)) > 1.5 * force_at(w, dk_point_add(*at, 1e-6, aside)) + 1e-300)
+        return true;
+    const size_t strongest = dk_largest_at(DK_KERNEL_SCALES, features->force);
+    *at = features->displacement[strongest];
+    return features->force[strongest] > 0 && climbs_for_ever(w, mesh->dim, length, at);
+}
+
+bool dk_kernel_diverges(const dk_expr *w, const dk_mesh *mesh)
+{
+    double shells[2];
+    for (int k = 0; k < 2; k++) {
+        const double r = mesh->h * (k ? 1e-14 : 1e-10);
+        const dk_point at = {{0.6 * r, mesh->dim > 1 ? 0.7 * r : 0, mesh->dim > 2 ? 0.4 * r : 0}};
+        shells[k] = fabs(dk_expr_at(w, at)) * pow(r, mesh->dim);
+    }
+    return isinf(shells[1]) || shells[1] > 0.9 * shells[0];
+}
+
+/* The most that |W| can be past a distance along an axis. */
+static double size_beyond(const dk_integrand *integrand, const dk_mesh *mesh, int axis, double distance)
+{
+    const dk_point extent = dk_point_add(mesh->upper, -1, mesh->lower);
+    double size = 0;
+    for (int side = 0; side < 2; side++) {
+        dk_point lower = dk_point_add(extent, -2, extent), upper = extent;
+        (side ? &lower : &upper)->x[axis] = side ? distance : -distance;
+        const dk_patch box = dk_box_patch(lower, upper, (1u << mesh->dim) - 1);
+        const double largest = dk_largest(dk_outline_on(integrand, 0, &box).range);
+        size = largest <= size ? size : largest;
+    }
+    return size;
+}
+
+/* Its size is what it has at a cell's width or a few times less, which a pole does not inflate. */
+dkdg_status dk_kernel_reach(dk_scope *scope, const dk_expr *w, const dk_mesh *mesh, double share, dk_point *reach)
+{
+    DK_SCOPE(work, scope);
+    dk_integrand *integrand;
+    DK_TRY(dk_integrand_create(work, w, 0, 1, &integrand));
+    double size = 0;
+    for (int k = 0; k < 40; k++) {
+        const double r = mesh->h * pow(1.3, k - 8.0),
+                     value =
+                         dk_expr_at(w, (dk_point){{0.6 * r, mesh->dim > 1 ? 0.7 * r : 0, mesh->dim > 2 ? 0.4 * r : 0}});
+        size = fmax(size, r < dk_distance(mesh->lower, mesh->upper) / 2 && isfinite(value) ? fabs(value) : 0);
+    }
+    *reach = (dk_point){{INFINITY, INFINITY, INFINITY}};
+    for (int axis = 0; axis < mesh->dim; axis++)
+        for (int k = 1; k < 200; k++) {
+            const double distance = (mesh->upper.x[axis] - mesh->lower.x[axis]) * pow(0.9, k);
+            if (!(size_beyond(integrand, mesh, axis, distance) <= share * size))
+                break;
+            reach->x[axis] = distance;
+        }
+    dk_scope_close(work);
     return DKDG_OK;
 }

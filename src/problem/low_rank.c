@@ -1,7 +1,6 @@
 #include "problem/low_rank.h"
 
 #include "base/dense.h"
-#include "problem/kernel_survey.h"
 
 #include <string.h>
 
@@ -78,14 +77,6 @@ static dk_point sample(const dk_mesh *mesh, size_t index)
     return index % 8 ? inside : dk_point_add(vertex, 1e-6, dk_point_add(inside, -1, vertex));
 }
 
-static size_t largest_at(size_t count, const double *values)
-{
-    size_t best = 0;
-    for (size_t i = 1; i < count; i++)
-        best = fabs(values[i]) > fabs(values[best]) ? i : best;
-    return best;
-}
-
 static void residual_column(const cross *c, size_t column, double *values)
 {
     for (int axis = 0; axis < c->kernel->mesh->dim; axis++)
@@ -113,9 +104,9 @@ static dkdg_status add_term(dk_scope *scope, dk_scope *work, cross *c, size_t co
     DK_RESERVE(scope, kernel->source_at, triangle(r + 1));
     double *field = c->fields + r * c->rows, *source = c->sources + r * c->points;
     residual_column(c, column, field);
-    const size_t row = largest_at(c->rows, field);
+    const size_t row = dk_largest_at(c->rows, field);
     residual_row(c, row, source);
-    column = largest_at(c->points, source);
+    column = dk_largest_at(c->points, source);
     residual_column(c, column, field);
     dk_scale(c->points, 1 / field[row], source);
 
@@ -191,8 +182,9 @@ static dkdg_status pair_features(dk_scope *scope, dk_low_rank *kernel, const dk_
 }
 
 /* Half of the checks are at close pairs, where a short-ranged or singular kernel does its work. */
-static dkdg_status measure_error(dk_scope *work, dk_low_rank *kernel, const dk_kernel_features *features)
+dkdg_status dk_low_rank_check(dk_scope *scope, const dk_kernel_features *features, dk_low_rank *kernel)
 {
+    DK_SCOPE(work, scope);
     dk_point x[CHECKS], y[CHECKS];
     double *fields, *sources;
     DK_NEW(work, fields, kernel->rank * CHECKS);
@@ -220,42 +212,29 @@ static dkdg_status measure_error(dk_scope *work, dk_low_rank *kernel, const dk_k
             kernel->error = fmax(kernel->error, isnan(error) ? INFINITY : fabs(error) / kernel->largest_force);
         }
     }
+    dk_scope_close(work);
     return DKDG_OK;
 }
 
-dkdg_status dk_low_rank_build(dk_scope *scope, const dk_settings *settings, const dk_mesh *mesh, dk_low_rank *kernel)
+dkdg_status dk_low_rank_build(dk_scope *scope, const dk_settings *settings, const dk_mesh *mesh, size_t most,
+                              dk_low_rank *kernel)
 {
     *kernel = (dk_low_rank){.mesh = mesh, .w = &settings->model.interaction};
-    if (!dk_has_interaction(settings))
-        return DKDG_OK;
     DK_SCOPE(work, scope);
     cross c = {.kernel = kernel};
-    dk_kernel_features features;
-    dk_progress_phase(scope, "compressing the interaction");
     DK_TRY(start_cross(work, &c));
-    if (!isfinite(kernel->largest_force))
-        return dk_settings_fail(scope, settings, "model.interaction",
-                                "its gradient is not finite at some displacements; "
-                                "these may be negative, so write abs(x) or x^2 under a root");
-    DK_TRY(dk_survey_kernel(work, settings, mesh, &features));
-    const double tolerance = settings->model.interaction_tolerance;
     for (;;) {
         size_t worst = 0;
         for (size_t k = 1; k < PROBES; k++)
             worst = fabs(c.probes[k].residual) > fabs(c.probes[worst].residual) ? k : worst;
-        if (!(fabs(c.probes[worst].residual) > tolerance * kernel->largest_force) || kernel->rank == DK_MAX_RANK)
+        const bool met =
+            !(fabs(c.probes[worst].residual) > settings->model.interaction_tolerance * kernel->largest_force);
+        if (met || kernel->rank == most) {
+            kernel->error = isfinite(kernel->largest_force) && (met || most == DK_MAX_RANK) ? 0 : INFINITY;
             break;
+        }
         DK_TRY(add_term(scope, work, &c, c.probes[worst].column));
     }
-    DK_TRY(measure_error(work, kernel, &features));
     dk_scope_close(work);
-    if (kernel->error > fmin(100 * tolerance, 0.05))
-        return dk_settings_fail(
-            scope, settings, "model.interaction",
-            "this kernel is too rough or too narrow to compress: at "
-            "rank %zu (the limit is %d) its force is still off by %.1e of its size. Smooth or widen W%s, "
-            "or raise model.interaction_tolerance",
-            kernel->rank, DK_MAX_RANK, kernel->error,
-            mesh->period_count ? " (it must also be periodic, or die out within half a period)" : "");
     return DKDG_OK;
 }

@@ -4,8 +4,7 @@
  * through the pivots, so they can be evaluated anywhere; two triangular solves turn them into the terms. */
 #pragma once
 
-#include "config/settings.h"
-#include "mesh/mesh.h"
+#include "problem/kernel_survey.h"
 
 enum { DK_MAX_RANK = 1024 };
 
@@ -23,7 +22,12 @@ typedef struct {
     double largest_force, error;  /* the error is relative to that force, at points that the fit never saw */
 } dk_low_rank;
 
-dkdg_status dk_low_rank_build(dk_scope *scope, const dk_settings *settings, const dk_mesh *mesh, dk_low_rank *kernel);
+/* Stops short, with an infinite error, if the tolerance would need more than `most` terms, unless that is DK_MAX_RANK.
+ */
+dkdg_status dk_low_rank_build(dk_scope *scope, const dk_settings *settings, const dk_mesh *mesh, size_t most,
+                              dk_low_rank *kernel);
+/* Measures the error, with the pairs that the survey found among those that it tries. */
+dkdg_status dk_low_rank_check(dk_scope *scope, const dk_kernel_features *features, dk_low_rank *kernel);
 
 void dk_raw_field(const dk_low_rank *kernel, size_t r, int axis, size_t count, const dk_point *x, double *values);
 void dk_raw_source(const dk_low_rank *kernel, size_t r, size_t count, const dk_point *y, double *values);

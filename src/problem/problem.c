@@ -297,7 +297,10 @@ dkdg_status dk_problem_build(dk_scope *scope, const dk_settings *settings, dk_pr
     DK_TRY(discretise_observables(scope, problem));
     DK_TRY(check_potential(scope, problem));
     DK_TRY(check_mobility(scope, problem));
-    return dk_low_rank_build(scope, problem->settings, &problem->mesh, &problem->interaction);
+    DK_TRY(dk_waves_of(scope, settings, &problem->mesh, &problem->waves));
+    DK_NEW(scope, problem->pace, 1);
+    return dk_interaction_build(scope, problem->settings, &problem->space, &problem->lattice, problem->threads,
+                                &problem->interaction);
 }
 
 double dk_natural_size(const dk_problem *problem, const dk_moment *moment)

@@ -57,7 +57,8 @@ static dkdg_status first_rung(dk_scope *scope, const dk_settings *given, ladder 
     s->time.scheme = l->limit ? DK_MIDPOINT : DK_EULER;
     s->ensemble.estimator = l->limit ? DK_LINEAR_NOISE : DK_EXACT;
     s->compute.solver = DK_SOLVER_AUTO;
-    s->output.field_count = 0;
+    dk_drop_path_outputs(s);
+    s->time.substeps = 0;
     s->domain.refine = s->domain.shape == DK_DISK ? s->domain.refine : 0;
     if (s->domain.shape == DK_BOX)
         coarsen_box(s);

@@ -17,7 +17,7 @@ static dkdg_status find_unit(dk_scope *scope, const dk_problem *problem, size_t 
     dk_stepper stepper;
     DK_TRY(
         dk_stepper_build(trial, problem, &(dk_step_options){.steps = settings->time.steps, .precise = true}, &stepper));
-    const double stable = stepper.substeps ? settings->time.end / (4 * stepper.operators.transport.stable_dt) : 0;
+    const double stable = stepper.substeps ? settings->time.end / (4 * stepper.stable_dt) : 0;
     *unit = dk_round_up((size_t)fmax(ceil(stable), FEWEST_STEPS), settings->time.steps / dk_common_step(settings));
     *work =
         dk_step_work(&stepper.host) / (double)DK_MAX(stepper.substeps, 1) * (double)(2 + settings->observable_count);

@@ -96,7 +96,8 @@ dkdg_status dk_particle_system_thin(dk_scope *scope, const dk_particle_system *s
 
 size_t dk_swarm_bytes(const dk_particle_system *system)
 {
-    return (system->substeps ? 128 : 56) * most_particles(system);
+    return ((system->substeps ? 128u : 56u) + (system->problem->interaction.in_pairs ? 32u : 0)) *
+           most_particles(system);
 }
 
 dkdg_status dk_swarm_create(dk_scope *scope, const dk_particle_system *system, dk_swarm *swarm)
@@ -104,7 +105,12 @@ dkdg_status dk_swarm_create(dk_scope *scope, const dk_particle_system *system, d
     const size_t count = most_particles(system), copies = system->substeps ? 2 : 1;
     DK_NEW(scope, swarm->points, count);
     DK_NEW(scope, swarm->cells, system->locator ? count : 0);
-    DK_NEW(scope, swarm->coefficients, system->problem->interaction.rank);
+    DK_NEW(scope, swarm->coefficients, system->problem->interaction.low_rank.rank);
+    DK_NEW(scope, swarm->waves, 2 * system->problem->waves.count);
+    if (system->problem->interaction.in_pairs) {
+        DK_NEW(scope, swarm->uphill, count);
+        DK_TRY(dk_pair_lists_create(scope, system->problem, count, &swarm->lists));
+    }
     DK_NEW(scope, swarm->predicted, system->substeps ? count : 0);
     DK_NEW(scope, swarm->moves, system->substeps ? count : 0);
     DK_GET(scope, swarm->normals,
@@ -123,7 +129,7 @@ static double average(const dk_particle_system *system, size_t count, const dk_p
         if (f)
             dk_expr_evaluate(f, n, points + first, values);
         else
-            dk_raw_source(&system->problem->interaction, r, n, points + first, values);
+            dk_raw_source(&system->problem->interaction.low_rank, r, n, points + first, values);
         for (size_t i = 0; i < n; i++)
             sum += values[i];
         total += sum;
@@ -145,10 +151,24 @@ static bool keeps_going(const journey *j)
     return j->output->keep_going(j->output->context, j->done);
 }
 
+static bool sum_pairs(const journey *j, const dk_point *points)
+{
+    dk_swarm *swarm = j->swarm;
+    dk_sort_particles(j->system->problem, swarm->count, points, &swarm->lists);
+    for (size_t i = 0; i < swarm->count; i++) {
+        if (i % 64 == 63 && !keeps_going(j))
+            return false;
+        swarm->uphill[i] = dk_pair_gradient(j->system->problem, &swarm->lists, points, i);
+    }
+    return true;
+}
+
 /* The interaction's force, from all particles at these places. */
 static bool gather_sources(const journey *j, const dk_point *points)
 {
-    const dk_low_rank *kernel = &j->system->problem->interaction;
+    const dk_low_rank *kernel = &j->system->problem->interaction.low_rank;
+    if (j->swarm->uphill)
+        return sum_pairs(j, points);
     for (size_t r = 0; r < kernel->rank; r++) {
         if (j->system->start.count > LONG_LOOP && !keeps_going(j))
             return false;
@@ -160,15 +180,18 @@ static bool gather_sources(const journey *j, const dk_point *points)
 }
 
 /* The gradient of all potentials along an axis. */
-static void find_uphill(const journey *j, int axis, size_t n, const dk_point *points, double *uphill)
+static void find_uphill(const journey *j, int axis, size_t first, size_t n, const dk_point *points, double *uphill)
 {
+    points += first;
     const dk_problem *problem = j->system->problem;
     double term[BATCH];
     memset(uphill, 0, n * sizeof *uphill);
     if (problem->settings->model.potential.variables >> axis & 1)
         dk_expr_derivative(&problem->settings->model.potential, axis, n, points, uphill);
-    for (size_t r = 0; r < problem->interaction.rank; r++) {
-        dk_raw_field(&problem->interaction, r, axis, n, points, term);
+    for (size_t i = 0; i < n && j->swarm->uphill; i++)
+        uphill[i] += j->system->weight * j->swarm->uphill[first + i].x[axis];
+    for (size_t r = 0; r < problem->interaction.low_rank.rank; r++) {
+        dk_raw_field(&problem->interaction.low_rank, r, axis, n, points, term);
         dk_axpy(n, j->swarm->coefficients[r], term, uphill);
     }
 }
@@ -200,7 +223,7 @@ static void predict(const journey *j, size_t first, size_t n, double dt)
     for (int axis = 0; axis < problem->mesh.dim; axis++) {
         const double *normals = swarm->normals + (size_t)axis * swarm->count + first;
         double uphill[BATCH];
-        find_uphill(j, axis, n, swarm->points + first, uphill);
+        find_uphill(j, axis, first, n, swarm->points, uphill);
         for (size_t i = 0; i < n; i++)
             moves[i].x[axis] = spread * normals[i] - dt * uphill[i];
         for (size_t i = 0; i < n && j->system->substeps; i++)
@@ -213,7 +236,7 @@ static void correct(const journey *j, size_t first, size_t n, double dt)
 {
     for (int axis = 0; axis < j->system->problem->mesh.dim; axis++) {
         double uphill[BATCH];
-        find_uphill(j, axis, n, j->swarm->predicted + first, uphill);
+        find_uphill(j, axis, first, n, j->swarm->predicted, uphill);
         for (size_t i = 0; i < n; i++)
             j->swarm->moves[first + i].x[axis] -= dt / 2 * uphill[i];
     }
@@ -287,6 +310,27 @@ static bool place(const journey *j)
     return true;
 }
 
+static void take_series_and_spectrum(const dk_particle_system *system, dk_swarm *swarm, size_t step,
+                                     const dk_particle_output *output)
+{
+    const dk_settings *settings = system->problem->settings;
+    const dk_waves *waves = &system->problem->waves;
+    size_t time;
+    for (size_t m = 0;
+         output->series && m < settings->observable_count && dk_falls_on(settings->output.series, step, &time); m++)
+        output->series[(time * settings->observable_count + m) * output->stride] =
+            average(system, swarm->count, swarm->points, &settings->observables[m].function, 0);
+    if (!output->spectrum || !dk_falls_on(settings->output.spectrum, step, &time))
+        return;
+    memset(swarm->waves, 0, 2 * waves->count * sizeof *swarm->waves);
+    for (size_t i = 0; i < swarm->count; i++)
+        dk_add_waves(waves, swarm->points[i], system->weight, swarm->waves);
+    for (size_t wave = 0; wave < waves->count; wave++) {
+        double *sum = output->spectrum + wave * output->stride;
+        *sum = (time ? *sum : 0) + dk_dot(2, swarm->waves + 2 * wave, swarm->waves + 2 * wave);
+    }
+}
+
 void dk_simulate_particles(const dk_particle_system *system, dk_swarm *swarm, uint64_t path,
                            const dk_particle_output *output)
 {
@@ -300,6 +344,7 @@ void dk_simulate_particles(const dk_particle_system *system, dk_swarm *swarm, ui
                     average(system, swarm->count, swarm->points, &settings->observables[m].function, 0);
         if (system->fields && field < settings->output.field_count && settings->output.field_steps[field] == step)
             project_density(system, swarm, output->fields + field++ * system->problem->space.dofs);
+        take_series_and_spectrum(system, swarm, step, output);
         if (step == settings->time.steps)
             return;
         const size_t next = dk_particles_leap(settings) ? dk_next_event(settings, step) : step + 1,

@@ -1,8 +1,10 @@
-/* The particle system itself, by Euler-Maruyama or Heun's method. A step costs O(N) times the interaction's rank. */
+/* The particle system itself, by Euler-Maruyama or Heun's method. A step costs O(N) times the interaction's rank, or
+ * times a particle's neighbours. */
 #pragma once
 
 #include "reference/envelope.h"
 #include "reference/locator.h"
+#include "reference/pairs.h"
 #include "reference/placement.h"
 
 /* From here on, beyond any path that a run can ask for, are the paths that look ahead. */
@@ -30,7 +32,9 @@ typedef struct {
     size_t count;
     dk_point *points;
     uint32_t *cells;
-    double *normals, *coefficients;
+    double *normals, *coefficients, *waves;
+    dk_pair_lists lists;
+    dk_point *uphill; /* the sums over pairs; NULL in low rank */
     /* For Heun's method: where Euler's step leads, and the move but for the force there. */
     dk_point *predicted, *moves;
 } dk_swarm;
@@ -50,6 +54,7 @@ typedef struct {
     size_t stride;
     bool (*keep_going)(void *context, double fraction);
     void *context;
+    double *series, *spectrum; /* [series time][observable] and [wave], `stride` apart; or NULL */
 } dk_particle_output;
 void dk_simulate_particles(const dk_particle_system *system, dk_swarm *swarm, uint64_t path,
                            const dk_particle_output *output);

@@ -38,8 +38,13 @@ static void simulate(void *context, size_t item, size_t worker)
     pilot *p = context;
     const size_t path = p->first + item;
     for (size_t s = 0; s < 2 && !atomic_load(&p->stopped); s++) {
-        const dk_particle_output output = {p->values + (2 * path + s) * p->observables, NULL, 1,
-                                           worker ? helper_keeps_going : caller_keeps_going, p};
+        const dk_particle_output output = {p->values + (2 * path + s) * p->observables,
+                                           NULL,
+                                           1,
+                                           worker ? helper_keeps_going : caller_keeps_going,
+                                           p,
+                                           NULL,
+                                           NULL};
         dk_simulate_particles(&p->systems[s], &p->swarms[worker], DK_PILOT_PATH + 1 + path, &output);
     }
 }
@@ -138,7 +143,7 @@ dkdg_status dk_measure_step_bias(dk_scope *scope, const dk_problem *problem, uin
     dk_progress_phase(scope, "measuring the particles' time step");
     DK_TRY(dk_particle_system_create(work, problem, stream, false, &whole));
     /* Independent particles need only sample the places where they start; interacting ones must make up the force. */
-    const size_t few = DK_MIN(whole.start.count, (size_t)(problem->interaction.rank ? 128 : 32));
+    const size_t few = DK_MIN(whole.start.count, (size_t)(dk_interacts(problem) ? 128 : 32));
     DK_TRY(dk_particle_system_thin(work, &whole, few, &p.systems[0]));
     p.systems[0].brownian_steps = 2;
     p.systems[1] = p.systems[0];

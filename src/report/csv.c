@@ -2,10 +2,10 @@
 
 #include "base/utf8.h"
 
+#include <math.h>
 #include <string.h>
 
-/* Text is quoted where it must be, and text that a spreadsheet would run as a formula gets an apostrophe. */
-static void csv_text(dk_text *out, const char *text)
+void dk_csv_text(dk_text *out, const char *text)
 {
     const bool formula = *text && strchr("=+-@\t\r", *text), quoted = formula || text[strcspn(text, ",\"\r\n")];
     dk_text_add(out, "%s%s", quoted ? "\"" : "", formula ? "'" : "");
@@ -14,13 +14,18 @@ static void csv_text(dk_text *out, const char *text)
     dk_text_add(out, "%s", quoted ? "\"" : "");
 }
 
+void dk_csv_number(dk_text *out, double number)
+{
+    dk_text_add(out, isfinite(number) ? ",%.17g" : ",", number);
+}
+
 static void csv_value(dk_text *out, const dk_node *value)
 {
     dk_text_add(out, ",");
     if (value && value->kind == DK_NUMBER)
         dk_text_add(out, "%s", value->text);
     else if (value && value->kind != DK_NULL)
-        csv_text(out, dk_valid_utf8(out->scope, dk_node_label(out->scope, value)));
+        dk_csv_text(out, dk_valid_utf8(out->scope, dk_node_label(out->scope, value)));
 }
 
 static const char *const of_case[] = {"cells", "dofs", "h", "dt", "paths"};
@@ -33,7 +38,7 @@ static void write_row(dk_text *out, const dk_node *c, const dk_node *entry, cons
     for (size_t i = 0; i < DK_COUNT(of_case); i++)
         csv_value(out, dk_get(c, of_case[i]));
     dk_text_add(out, ",");
-    csv_text(out, entry->key);
+    dk_csv_text(out, entry->key);
     for (size_t i = 0; fields[i]; i++)
         csv_value(out, dk_get(entry, fields[i]));
     dk_text_add(out, "\n");
@@ -47,7 +52,7 @@ static void write_rows(dk_text *out, const dk_node *results, const char *const *
     dk_text_add(out, "case");
     DK_EACH (p, dk_get(dk_at(cases, 0), "parameters")) {
         dk_text_add(out, ",");
-        csv_text(out, p->key);
+        dk_csv_text(out, p->key);
     }
     for (size_t i = 0; i < DK_COUNT(of_case); i++)
         dk_text_add(out, ",%s", of_case[i]);

@@ -124,8 +124,7 @@ static dkdg_status plot_images(const field_plot *p, dk_folder *folder, const cha
     const char *plane =
         dk_get(grid, "z") ? dk_format(p->scope, ", on the plane z = %.4g", dk_get_number(grid, "z")) : "";
     dk_text_add(&plot.script,
-                "unset grid\nset size ratio -1\nset autoscale fix\nset tics out scale 0.5\n"
-                "set palette defined (0 '#440154', 1 '#3b528b', 2 '#21918c', 3 '#5ec962', 4 '#fde725')\n"
+                "unset grid\nset size ratio -1\nset autoscale fix\nset tics out scale 0.5\n" DK_PLOT_PALETTE "\n"
                 "set multiplot layout %d,%d title '%s%s'\n%sunset multiplot\n",
                 rows, columns, p->title, plane, dk_text_string(&panels));
     return dk_plot_finish(p->scope, folder, &plot);

@@ -78,9 +78,15 @@ double dk_plot_log_axis(dk_text *script, char axis, double low, double high)
     return low / margin;
 }
 
+static const char *base_of(const char *name)
+{
+    return strchr(name, '/') ? strrchr(name, '/') + 1 : name;
+}
+
 dk_plot dk_plot_begin(dk_scope *scope, const char *name, int width, int height)
 {
     dk_plot plot = {.name = name, .script = {.scope = scope}, .data = {.scope = scope}};
+    name = base_of(name);
     dk_text_add(&plot.script,
                 "# To restyle, edit this and run, in this folder:  gnuplot -e \"format='png'\" %s.gp\n"
                 "if (!exists('format')) format = 'svg'\n"
@@ -165,10 +171,11 @@ dkdg_status dk_plot_finish(dk_scope *scope, dk_folder *folder, const dk_plot *pl
     DK_TRY(dk_folder_write(scope, folder, names[SCRIPT], &plot->script));
     if (plot->data.length)
         DK_TRY(dk_folder_write(scope, folder, names[DATA], &plot->data));
+    const char *home = dk_format(scope, "%s/%.*s", folder->path, (int)(base_of(plot->name) - plot->name), plot->name);
     for (int k = SVG; k < FILES; k++) {
         DK_TRY(dk_folder_claim(scope, folder, names[k]));
         int status;
-        const dkdg_status ran = run_gnuplot(scope, folder->path, endings[k], names[SCRIPT], &status);
+        const dkdg_status ran = run_gnuplot(scope, home, endings[k], base_of(names[SCRIPT]), &status);
         if (status != 0)
             unlink(dk_folder_path(scope, folder, names[k]));
         DK_TRY(ran);

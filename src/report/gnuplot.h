@@ -5,7 +5,7 @@
 #include "store/folder.h"
 
 typedef struct {
-    const char *name;     /* of its files, without an ending; made only of safe characters */
+    const char *name; /* of its files, without an ending; made only of safe characters, and perhaps in a subfolder */
     dk_text script, data; /* `data` becomes NAME.dat, unless it is empty */
 } dk_plot;
 
@@ -24,3 +24,5 @@ const char *dk_entry_slug(dk_scope *scope, const dk_node *map, const dk_node *en
 /* Sets a logarithmic axis that holds this range, and returns its foot. */
 double dk_plot_log_axis(dk_text *script, char axis, double low, double high);
 const char *dk_plot_colour(size_t index);
+
+#define DK_PLOT_PALETTE "set palette defined (0 '#440154', 1 '#3b528b', 2 '#21918c', 3 '#5ec962', 4 '#fde725')"

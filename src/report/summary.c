@@ -93,6 +93,25 @@ static void write_orders(dk_text *out, const dk_node *results)
     }
 }
 
+static void write_interaction(dk_text *out, const dk_node *interaction)
+{
+    const double rank = dk_get_number(interaction, "rank"), substeps = dk_get_number(interaction, "substeps");
+    const dk_node *grid = dk_get(interaction, "grid");
+    if (!interaction)
+        return;
+    dk_text_add(out, "\nthe interaction ");
+    if (rank > 0)
+        dk_text_add(out, "has rank %.0f", rank);
+    else
+        dk_text_add(out, grid              ? "goes through a grid of "
+                         : isnan(substeps) ? "is summed over pairs"
+                                           : "is a Coulomb field");
+    DK_EACH (sites, grid)
+        dk_text_add(out, "%s%.0f", sites == grid->first ? "" : " by ", sites->number);
+    if (substeps > 1)
+        dk_text_add(out, ", and takes %.0f sub-steps", substeps);
+}
+
 static void write_totals(dk_text *out, const dk_node *cases)
 {
     double paths = 0, seconds = 0, drift = 0, negative = NAN, negative_mass = NAN, fewest = NAN,
@@ -123,8 +142,7 @@ static void write_totals(dk_text *out, const dk_node *cases)
                     100 * limited[1]);
     if (dk_get_number(cases->last, "reference_is_limit") == 1)
         dk_text_add(out, "\nthe reference is the limit as N goes to infinity");
-    if (dk_get(cases->last, "interaction"))
-        dk_text_add(out, "\nthe interaction has rank %.0f", dk_get_number(dk_get(cases->last, "interaction"), "rank"));
+    write_interaction(out, dk_get(cases->last, "interaction"));
     dk_text_add(out, "\n");
 }
 

@@ -77,6 +77,13 @@ dkdg_status dk_case_save(dk_case *c, bool finished)
     return DKDG_OK;
 }
 
+void dk_keep_to_bound(dk_case *c)
+{
+    c->bounded = true;
+    c->settings.space.interaction = DK_LOW_RANK;
+    c->settings.time.substeps = DK_BOUND_SUBSTEPS;
+}
+
 bool dk_checkpoint_is_due(const dk_case *c)
 {
     return c->run->folder && dk_now() - c->run->last_checkpoint >= c->settings.output.checkpoint_seconds;

@@ -17,12 +17,15 @@ struct dk_case {
     dk_checkpoint saved;
     dk_rows rows[DK_ROW_FILES];
     bool whole_states; /* its stored sums are of paths in double that were not held as deviations */
+    bool bounded;      /* they are from before there were grids and pilots */
     size_t substeps;   /* of its simulated reference */
     bool sampled;      /* the outcome has taken stock of some paths */
 };
 
 /* Writes the checkpoint. A case that is not `finished` will be picked up again. */
 dkdg_status dk_case_save(dk_case *c, bool finished);
+/* Makes its settings those of such paths: in low rank, with the sub-steps of the bound. */
+void dk_keep_to_bound(dk_case *c);
 bool dk_checkpoint_is_due(const dk_case *c);
 /* Opens the files of samples and of states, if the case keeps them and they are not open yet. */
 dkdg_status dk_open_rows(dk_case *c);

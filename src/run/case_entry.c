@@ -157,5 +157,9 @@ dk_node *dk_outcome_describe(dk_scope *scope, const dk_outcome *outcome, size_t 
                   outcome->cell_steps > 0 ? outcome->cell_steps / outcome->sampling_seconds : NAN);
     if (outcome->fields)
         dk_put_copy(node, "fields", outcome->fields);
+    if (outcome->series)
+        dk_put_copy(node, "series", outcome->series);
+    if (outcome->spectrum)
+        dk_put_copy(node, "spectrum", outcome->spectrum);
     return node;
 }

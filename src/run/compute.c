@@ -122,12 +122,16 @@ static dkdg_status compute_reference(dk_case *c)
     return DKDG_OK;
 }
 
-/* Stored paths fix how the rest are run. A result that does not say is of whole states, and of Euler's steps. */
+/* Stored paths fix how the rest are run. A result that does not say is of whole states, of Euler's steps,
+ * and of an interaction in low rank. */
 static void follow_stored_paths(dk_case *c)
 {
     const double substeps = dk_get_number(c->saved.result, "reference_substeps");
     c->whole_states =
         dk_sums_paths(&c->saved.sums[DK_MAIN_ENSEMBLE]) && dk_get_number(c->saved.result, "deviations") != 1;
+    const dk_node *interaction = dk_get(c->saved.result, "interaction");
+    if (interaction && (!dk_get(interaction, "method") || dk_get_number(interaction, "as_stored") == 1))
+        dk_keep_to_bound(c);
     if (dk_sums_paths(&c->saved.sums[DK_REFERENCE_ENSEMBLE]))
         c->outcome.reference_substeps = (double)(c->substeps = substeps > 0 && substeps < 1e6 ? (size_t)substeps : 0);
 }
@@ -144,9 +148,13 @@ static dkdg_status compute(dk_case *c, dk_node *warnings)
     DK_TRY(dk_outcome_begin(c->scope, &c->problem, &c->outcome));
     c->outcome.warnings = warnings;
     c->outcome.setup_seconds = dk_now() - started;
-    if (c->run->gather)
+    if (c->run->gather) {
         DK_TRY(c->run->gather(c->run->gather_context, c));
-    follow_stored_paths(c);
+        follow_stored_paths(c);
+        if (c->bounded)
+            DK_TRY(dk_problem_build(c->scope, settings, &c->problem));
+    }
+    c->outcome.bounded = c->bounded;
     if (settings->ensemble.estimator == DK_PARTICLES)
         dk_warn_of_forces(c->scope, &c->problem, NULL, c->prefix);
 

@@ -22,7 +22,11 @@ dkdg_status dk_doubt_path(dk_scope *scope, const dk_stepper *stepper, const dk_n
                           bool *doubted)
 {
     const dk_problem *problem = stepper->problem;
-    const bool explained = dk_warn_of_forces(scope, problem, path, prefix);
+    const dk_collapse_sign *collapse = stepper->collapse.seen ? &stepper->collapse : &path->collapse;
+    if (collapse->seen)
+        dk_tell(scope, DKDG_WARNING, "%s%s. Later results are not to be trusted", prefix,
+                dk_collapse_text(scope, problem, collapse));
+    const bool explained = collapse->seen || dk_warn_of_forces(scope, problem, path, prefix);
     dk_scarcity scarcity;
     dk_warn_of_mobility(scope, problem, path, prefix);
     DK_TRY(dk_measure_scarcity(scope, stepper, path, &scarcity));

@@ -4,6 +4,7 @@
 #include "ensemble/sampling.h"
 #include "kernels/statistics.h"
 #include "report/fields.h"
+#include "report/traces.h"
 #include "run/doubts.h"
 #include "run/samplers.h"
 
@@ -77,6 +78,20 @@ static dkdg_status write_fields(dk_scope *scope, const ensemble *e)
     return DKDG_OK;
 }
 
+static dkdg_status write_traces(dk_scope *scope, const ensemble *e)
+{
+    dk_case *c = e->c;
+    const dk_trace_source source = {&e->scheme.sampler, e->record, c->outcome.paths, c->outcome.offset_mass, c->index};
+    if (c->settings.output.series.count) {
+        DK_GET(c->scope, c->outcome.series, dk_node_create(c->scope, DK_MAP));
+        DK_TRY(dk_write_time_series(scope, c->run->folder, &source, c->outcome.series));
+    }
+    if (!c->settings.output.spectrum.count)
+        return DKDG_OK;
+    DK_GET(c->scope, c->outcome.spectrum, dk_node_create(c->scope, DK_MAP));
+    return dk_write_spectrum(scope, c->run->folder, &source, c->outcome.spectrum);
+}
+
 /* A reference that has no paths yet takes as many sub-steps as it needs. */
 static dkdg_status measure_step(ensemble *e)
 {
@@ -132,6 +147,8 @@ static dkdg_status conclude(dk_scope *work, ensemble *e)
     if (e->which == DK_MAIN_ENSEMBLE && c->run->manifest.shard.count == 1) {
         if (e->scheme.sampler.field_times && c->run->folder)
             DK_TRY(write_fields(work, e));
+        if (c->run->folder)
+            DK_TRY(write_traces(work, e));
         if (e->biases)
             dk_doubt_particle_step(work, &c->outcome, e->biases, c->prefix);
         if (dk_uses_scheme(c, e->which))

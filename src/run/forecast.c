@@ -33,6 +33,7 @@ static dkdg_status shorten(dk_scope *scope, trial *t, double units, double cost)
     DK_NEW(scope, s->output.field_steps, s->output.field_count);
     for (size_t k = 0; k < s->output.field_count; k++)
         s->output.field_steps[k] = steps + 1;
+    s->output.series.first = s->output.spectrum.first = 0;
     return DKDG_OK;
 }
 

@@ -76,7 +76,10 @@ static bool ran_alike(const dk_node *a, const dk_node *b)
 {
     const bool single =
         !strcmp(dk_get_string(a, "precision"), "single") || !strcmp(dk_get_string(b, "precision"), "single");
-    return (single || (dk_get_number(a, "deviations") == 1) == (dk_get_number(b, "deviations") == 1)) &&
+    const dk_node *first = dk_get(a, "interaction"), *second = dk_get(b, "interaction");
+    return fmax(dk_get_number(first, "rank"), 0) == fmax(dk_get_number(second, "rank"), 0) &&
+           fmax(dk_get_number(first, "substeps"), 0) == fmax(dk_get_number(second, "substeps"), 0) &&
+           (single || (dk_get_number(a, "deviations") == 1) == (dk_get_number(b, "deviations") == 1)) &&
            fmax(dk_get_number(a, "reference_substeps"), 0) == fmax(dk_get_number(b, "reference_substeps"), 0);
 }
 

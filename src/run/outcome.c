@@ -41,6 +41,22 @@ dkdg_status dk_outcome_begin(dk_scope *scope, const dk_problem *problem, dk_outc
     return DKDG_OK;
 }
 
+static void note_interaction(dk_node *node, const dk_outcome *outcome, const dk_stepper *stepper)
+{
+    const dk_interaction *k = &outcome->problem->interaction;
+    const size_t rank = k->convolution ? 0 : k->low_rank.rank;
+    dk_put_string(node, "method", k->convolution ? "grid" : rank ? "low-rank" : k->in_pairs ? "pairs" : "coulomb");
+    dk_put_number(node, "rank", rank ? (double)rank : NAN);
+    dk_put_number(node, "error", k->error);
+    dk_put_number(node, "substeps", stepper ? (double)stepper->substeps : NAN);
+    dk_put_boolean(node, "watched", stepper && stepper->host.watched);
+    if (outcome->bounded)
+        dk_put_boolean(node, "as_stored", true);
+    dk_node *grid = k->convolution ? dk_put(node, "grid", DK_LIST) : NULL;
+    for (int axis = 0; k->convolution && axis < outcome->problem->mesh.dim; axis++)
+        dk_put_number(grid, NULL, (double)k->convolution->sites[axis]);
+}
+
 void dk_outcome_note_method(dk_outcome *outcome, const dk_stepper *stepper, const dk_sampler *sampler)
 {
     const dk_problem *problem = outcome->problem;
@@ -60,12 +76,8 @@ void dk_outcome_note_method(dk_outcome *outcome, const dk_stepper *stepper, cons
     dk_put_string(facts, "solver", stepper ? dk_solver_names[stepper->operators.implicit.kind] : NULL);
     if (stepper)
         outcome->dofs = (double)stepper->operators.implicit.size;
-    if (problem->interaction.rank) {
-        dk_node *interaction = dk_put(facts, "interaction", DK_MAP);
-        dk_put_number(interaction, "rank", (double)problem->interaction.rank);
-        dk_put_number(interaction, "error", problem->interaction.error);
-        dk_put_number(interaction, "substeps", stepper ? (double)stepper->substeps : NAN);
-    }
+    if (dk_interacts(problem))
+        note_interaction(dk_put(facts, "interaction", DK_MAP), outcome, stepper);
 }
 
 /* Floats leave about a millionth of a fluctuation, which a control does not take away. */

@@ -29,12 +29,13 @@ typedef struct {
     dk_moment_outcome *moments;
     dk_trust trust;
     bool single, doubted;
+    bool bounded;              /* as in dk_case */
     double reference_substeps; /* of simulated particles */
     dk_node *warnings;
     double mass_drift, negative_fraction, negative_mass, lowest_density, fewest_particles;
     double limited_paths, limited_cells; /* shares of all paths, and of their cells at every step */
     double setup_seconds, noise_free_seconds, sampling_seconds, reference_seconds;
-    dk_node *fields; /* NULL if none were written */
+    dk_node *fields, *series, *spectrum; /* each NULL if it was not written */
 } dk_outcome;
 
 dkdg_status dk_outcome_begin(dk_scope *scope, const dk_problem *problem, dk_outcome *outcome);

@@ -11,7 +11,7 @@ enum { REFERENCE_STREAMS = 1 << 19 };
 #define NO_MORE_CASES UINT64_MAX
 
 typedef struct {
-    uint64_t index, ensemble, whole_states, substeps, level_goal;
+    uint64_t index, ensemble, whole_states, bounded, substeps, level_goal;
 } team_call;
 
 bool dk_uses_scheme(const dk_case *c, int which)
@@ -83,7 +83,7 @@ dkdg_status dk_note_setup(dk_case *c, const dk_scheme_sampler *scheme, double se
     if (stepped) {
         const double started = dk_now();
         outcome->fewest_particles = scheme->noise_free.fewest_particles;
-        for (size_t m = 0; m < c->settings.observable_count && !c->problem.interaction.rank; m++)
+        for (size_t m = 0; m < c->settings.observable_count && !dk_interacts(&c->problem); m++)
             outcome->unlimited_means[m] = scheme->noise_free.values[m];
         DK_TRY(dk_doubt_path(c->scope, &scheme->stepper, &scheme->noise_free, c->prefix, &outcome->doubted));
         outcome->setup_seconds -= scheme->noise_free_seconds;
@@ -122,7 +122,7 @@ static dkdg_status tell_team(const dk_run *run, team_call call)
 
 dkdg_status dk_call_team(dk_case *c, int which)
 {
-    return tell_team(c->run, (team_call){c->index, (uint64_t)which, c->whole_states, c->substeps,
+    return tell_team(c->run, (team_call){c->index, (uint64_t)which, c->whole_states, c->bounded, c->substeps,
                                          which < DK_FIRST_LEVEL ? 0 : c->saved.level_goals[which - DK_FIRST_LEVEL]});
 }
 
@@ -147,6 +147,8 @@ dkdg_status dk_follow_rank_zero(dk_run *run)
         const int which = (int)call.ensemble;
         dk_scheme_sampler scheme;
         DK_TRY(dk_run_settings(work, run, c.index, &c.settings, &c.parameters));
+        if (call.bounded)
+            dk_keep_to_bound(&c);
         if (which >= DK_FIRST_LEVEL)
             c.saved.level_goals[which - DK_FIRST_LEVEL] = call.level_goal;
         if (which < DK_FIRST_LEVEL || !dk_wanted_paths(&c.settings, which + 1))

@@ -1,6 +1,7 @@
 #include "solve/factor.h"
 
 #include "base/dense.h"
+#include "solve/branches.h"
 #include "solve/dissection.h"
 
 #include <stdlib.h>
@@ -191,9 +192,9 @@ dkdg_status dk_factor_build(dk_scope *scope, const dk_matrix *k, const dk_factor
         }
         DK_TRY(dk_poll(scope));
     }
-    *factor = (dk_factor){with_own_columns(&e, &e.lower), with_own_columns(&e, &e.upper), e.carry, e.order};
+    *factor = (dk_factor){with_own_columns(&e, &e.lower), with_own_columns(&e, &e.upper), e.carry, e.order, NULL};
     dk_scope_close(work);
-    return DKDG_OK;
+    return factor->order ? DKDG_OK : dk_find_branches(home, &factor->lower, &factor->upper, &factor->branches);
 }
 
 static dkdg_status thin_strips(dk_scope *scope, const dk_strips *full, size_t always, double negligible,
@@ -275,7 +276,8 @@ void dk_factor_schedule(const dk_factor *factor, dk_schedule *schedule, size_t s
                            .target = target,
                            .source = {flux, target},
                            .gain = 1,
-                           .order = factor->order};
+                           .order = factor->order,
+                           .branches = factor->branches};
     dk_pass forward = dk_plus(sweep, 1, source), backward = factor->carry ? dk_plus(sweep, 1, target) : sweep;
     forward.kind = DK_PASS_FORWARD;
     if (extra)

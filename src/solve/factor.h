@@ -13,6 +13,7 @@ typedef struct {
     dk_strips lower, upper;
     bool carry;
     const uint32_t *order; /* as in dk_pass: of its strips, or NULL for the matrix's own. Columns keep their numbers. */
+    const dk_branch *branches; /* as in dk_pass */
 } dk_factor;
 
 typedef struct {

@@ -169,12 +169,11 @@ dkdg_status dk_operators_build(dk_scope *scope, const dk_problem *problem, const
                        dk_stiffness_cause(scope, problem, operators));
     DK_TRY(status);
     dk_scope_close(work);
-    if (problem->interaction.rank)
-        DK_TRY(dk_transport_build(scope, problem, &operators->transport));
+    if (dk_interacts(problem))
+        DK_TRY(dk_transport_build(scope, problem, options->gpu, &operators->transport));
     if (settings->space.positivity && !options->precise)
         DK_TRY(dk_positivity_build(scope, problem, &operators->decay, &operators->divergence, 1 / theta,
-                                   operators->transport.speeds.strips / DK_MAX(problem->mesh.facet_count, 1),
-                                   &operators->positivity));
+                                   dk_facet_points(&operators->transport, &problem->mesh), &operators->positivity));
     const int kind = operators->implicit.kind;
     operators->incremental =
         operators->continuous || (kind != DK_SOLVER_FOURIER && (stiff || kind != DK_SOLVER_DIRECT));

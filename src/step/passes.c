@@ -12,7 +12,7 @@ typedef struct {
     size_t dofs, mean_width, noise_pass;
     int height;
     /* First rows */
-    size_t flux, spare[2], half, reduced, work, coefficients, facet_flux, pair_flux;
+    size_t flux, spare[2], half, reduced, work, coefficients, facet_flux, pair_flux, potential, on_sites;
     bool transported; /* the pairs' fluxes hold what the interaction has moved so far */
 } writer;
 
@@ -74,12 +74,29 @@ static void noise(writer *w, size_t density)
     add(w, nonlinear(w, pass, tables->cells * (size_t)tables->shape.points));
 }
 
-/* target = (1 - weight) state + weight (from + dt F(from)). `spare` is neither `from` nor the state. By the end of the
- * Runge-Kutta step, `share` of dt F(from) is in the state. */
-static void stage(writer *w, size_t from, size_t spare, size_t target, double weight, double share, double dt)
+/* The velocity's coefficients, for a density. */
+static void find_velocity(writer *w, size_t density)
+{
+    const dk_problem *problem = w->stepper->problem;
+    const dk_convolution *c = problem->interaction.convolution;
+    const double strength = problem->settings->model.coulomb.strength;
+    if (strength != 0)
+        dk_coulomb_schedule(&w->ops->transport.coulomb, &problem->space, &w->schedule, density, w->work, w->potential);
+    if (c) {
+        dk_pass embed = dk_product_of(DK_ROLE_TRANSPORT, w->potential, 1, &c->embed, w->on_sites);
+        embed = c->local != 0 ? dk_plus(embed, c->local, density) : embed;
+        add(w, dk_product_of(DK_ROLE_TRANSPORT, w->on_sites, 1, &c->project, density));
+        add(w, dk_fourier_of(DK_ROLE_TRANSPORT, &c->transform.tables, w->on_sites, w->work));
+        add(w, strength != 0 ? dk_plus(embed, strength, w->potential) : embed);
+    }
+    add(w, dk_product_of(DK_ROLE_TRANSPORT, w->coefficients, c || strength == 0 ? 1 : strength,
+                         &w->ops->transport.sources, dk_has_field(problem) ? w->potential : density));
+}
+
+/* Returns the pass that would put gain F(from) at `target`, for the velocity that was last found. */
+static dk_pass advect(writer *w, size_t from, size_t spare, size_t target, double gain, double moved)
 {
     const dk_transport *t = &w->ops->transport;
-    add(w, dk_product_of(DK_ROLE_TRANSPORT, w->coefficients, 1, &t->sources, from));
     const dk_pass upwind = {.kind = DK_PASS_UPWIND,
                             .role = DK_ROLE_TRANSPORT,
                             .height = 1,
@@ -89,22 +106,44 @@ static void stage(writer *w, size_t from, size_t spare, size_t target, double we
                             .matrix = {t->speeds, t->traces}};
     add(w, nonlinear(w, upwind, 3 * upwind.count));
     if (w->ops->positivity.pairs) {
-        const dk_pass moved =
-            dk_product_of(DK_ROLE_LIMITER, w->pair_flux, share * dt, &w->ops->positivity.transport, w->facet_flux);
-        add(w, w->transported ? dk_plus(moved, 1, w->pair_flux) : moved);
+        const dk_pass flowed =
+            dk_product_of(DK_ROLE_LIMITER, w->pair_flux, moved, &w->ops->positivity.transport, w->facet_flux);
+        add(w, w->transported ? dk_plus(flowed, 1, w->pair_flux) : flowed);
         w->transported = true;
     }
 
     dk_pass update =
-        dk_product_of(DK_ROLE_TRANSPORT, w->ops->continuous ? spare : target, weight * dt, &t->scatter, w->facet_flux);
+        dk_product_of(DK_ROLE_TRANSPORT, w->ops->continuous ? spare : target, gain, &t->scatter, w->facet_flux);
     update.matrix[1] = t->volume;
     update.source[1] = from;
     update.coefficients = w->coefficients;
-    update = nonlinear(w, update, w->dofs + t->sources.strips);
+    update = nonlinear(w, update, w->dofs + t->coefficients);
     if (w->ops->continuous) {
         add(w, update);
         update = solve(w, &w->ops->mass, spare, target);
     }
+    return update;
+}
+
+/* target = (1 - weight) state + weight (from + dt F(from)). `spare` is neither `from` nor the state. By the end of the
+ * Runge-Kutta step, `share` of dt F(from) is in the state. */
+static void stage(writer *w, size_t from, size_t spare, size_t target, double weight, double share, double dt)
+{
+    const dk_watch *watch = &w->stepper->watch;
+    /* Euler's step is of first order anyway, so a field is found only once in each sub-step. */
+    if (from == STATE || !dk_has_field(w->stepper->problem) || w->stepper->problem->settings->time.scheme != DK_EULER)
+        find_velocity(w, from);
+    if (from == STATE && watch->speeds.strips)
+        add(w, nonlinear(w,
+                         (dk_pass){.kind = DK_PASS_WATCH,
+                                   .role = DK_ROLE_TRANSPORT,
+                                   .height = 1,
+                                   .count = watch->speeds.strips,
+                                   .source = {w->coefficients, STATE},
+                                   .gain = dt,
+                                   .matrix = {watch->speeds, watch->densities}},
+                         2 * watch->speeds.strips));
+    const dk_pass update = advect(w, from, spare, target, weight * dt, share * dt);
     add(w, dk_plus(dk_plus(update, weight, from), 1 - weight, STATE));
 }
 
@@ -196,6 +235,14 @@ static void randomise(writer *w)
         add(w, dk_plus(dk_product_of(DK_ROLE_NOISE, STATE, 1, &start->profile, mass), 1, STATE));
 }
 
+static size_t step_work_rows(const dk_stepper *stepper)
+{
+    const dk_convolution *convolution = stepper->problem->interaction.convolution;
+    const size_t field = DK_MAX(dk_coulomb_work_rows(&stepper->operators.transport.coulomb),
+                                convolution ? convolution->transform.tables.rows : 0);
+    return DK_MAX(dk_solver_work_rows(&stepper->operators.implicit), field);
+}
+
 /* The opening has the same workspace, laid out for itself: its normals are in the flux rows. */
 static writer lay_out(dk_scope *scope, const dk_stepper *stepper, bool single, bool opening)
 {
@@ -220,10 +267,15 @@ static writer lay_out(dk_scope *scope, const dk_stepper *stepper, bool single, b
     w.spare[1] = dk_schedule_rows(s, transports && needs_third_order(stepper) ? w.dofs : 0);
     w.half = midpoint && transports && limited ? dk_schedule_rows(s, w.dofs) : w.spare[0];
     w.reduced = dk_schedule_rows(s, ops->continuous ? ops->implicit.size : 0);
-    w.work =
-        dk_schedule_rows(s, DK_MAX(opening ? 0 : dk_solver_work_rows(&ops->implicit), dk_solver_work_rows(&ops->mass)));
-    w.coefficients = dk_schedule_rows(s, opening ? dk_starts_at_random(stepper) : ops->transport.sources.strips);
-    w.facet_flux = dk_schedule_rows(s, transports ? ops->transport.speeds.strips : 0);
+    w.work = dk_schedule_rows(s, DK_MAX(opening ? 0 : step_work_rows(stepper), dk_solver_work_rows(&ops->mass)));
+    w.coefficients = dk_schedule_rows(s, opening ? dk_starts_at_random(stepper) : ops->transport.coefficients);
+    /* The potential is spent before the facets' fluxes are made. */
+    const bool field = transports && dk_has_field(stepper->problem);
+    const dk_convolution *convolution = field ? stepper->problem->interaction.convolution : NULL;
+    const size_t on_sites = convolution ? convolution->project.strips * (size_t)convolution->project.height : 0;
+    w.potential = w.facet_flux =
+        dk_schedule_rows(s, DK_MAX(transports ? ops->transport.speeds.strips : 0, field ? w.dofs + on_sites : 0));
+    w.on_sites = w.potential + w.dofs;
     w.pair_flux = dk_schedule_rows(s, limited ? DK_MAX(ops->positivity.pairs, space->mesh->cells) : 0);
     return w;
 }
@@ -238,13 +290,31 @@ dkdg_status dk_write_program(dk_scope *scope, dk_stepper *stepper, bool single, 
     limit(&opening, NULL);
     for (size_t k = 0; k < opening.schedule.count; k++)
         add(&w, opening.schedule.passes[k]);
+    for (size_t k = 0; k < stepper->spectrum.count; k++)
+        add(&w, stepper->spectrum.passes[k]);
+    program->spectrum_passes = stepper->spectrum.count;
+    program->waves = stepper->spectrum.count ? stepper->problem->waves.count : 0;
     if (!single)
         stepper->noise_pass = w.noise_pass;
+    stepper->velocity_row = w.coefficients;
+    program->watched = stepper->watch.speeds.strips > 0;
     program->passes = w.schedule.passes;
     program->rows = DK_MAX(w.schedule.rows, opening.schedule.count ? opening.schedule.rows : 0);
+    program->rows = DK_MAX(program->rows, stepper->spectrum.rows);
     program->mean_width = w.mean_width;
     program->fourier_scratch = dk_fourier_scratch(w.schedule.passes, w.schedule.count);
     program->opening = (dk_opening){.pass_count = opening.schedule.count, .mean_width = opening.mean_width};
+    return dk_scope_status(scope);
+}
+
+dkdg_status dk_write_linearised_transport(dk_scope *scope, const dk_stepper *stepper, dk_schedule *schedule,
+                                          size_t *density)
+{
+    writer w = lay_out(scope, stepper, false, false);
+    *density = dk_schedule_rows(&w.schedule, w.dofs);
+    find_velocity(&w, STATE);
+    add(&w, advect(&w, *density, w.spare[0], STATE, 1, 0));
+    *schedule = w.schedule;
     return dk_scope_status(scope);
 }
 

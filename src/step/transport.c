@@ -38,26 +38,28 @@ static void integrate_cell(cell_work *w, size_t cell, double *sources)
 }
 
 /* A volume entry's column is first written as r modes + mode, and split into column and factor at the end. */
-static dkdg_status add_volume_strips(const cell_work *w, dk_strip_builder *volume)
+static dkdg_status add_volume_strips(size_t n, size_t coefficients, const double *blocks, double negligible,
+                                     dk_strip_builder *volume)
 {
-    const size_t n = w->space->modes, h = (size_t)volume->height;
+    const size_t h = (size_t)volume->height;
     for (size_t top = 0; top < n; top += h, dk_strips_next(volume))
-        for (size_t k = 0; k < w->kernel->rank * n; k++) {
+        for (size_t k = 0; k < coefficients * n; k++) {
             double values[DK_MAX_HEIGHT];
             for (size_t i = 0; i < h; i++)
-                values[i] = w->blocks[(k / n * n + top + i) * n + k % n];
-            DK_TRY(dk_strips_add(volume, k, values, 0));
+                values[i] = blocks[(k / n * n + top + i) * n + k % n];
+            DK_TRY(dk_strips_add(volume, k, values, negligible));
         }
     return DKDG_OK;
 }
 
-static dkdg_status split_factors(dk_scope *scope, size_t n, dk_strip_builder *volume, dk_strips *strips)
+/* Each cell has `own` coefficients; or 0, if all share them. */
+static dkdg_status split_factors(dk_scope *scope, size_t n, size_t own, dk_strip_builder *volume, dk_strips *strips)
 {
     uint32_t *factor;
     DK_NEW(scope, factor, volume->entries + 1);
     for (size_t strip = 0; strip < volume->strips; strip++)
         for (size_t e = volume->start[strip]; e < volume->start[strip + 1]; e++) {
-            factor[e] = (uint32_t)(volume->column[e] / n);
+            factor[e] = (uint32_t)(strip * (size_t)volume->height / n * own + volume->column[e] / n);
             volume->column[e] = (uint32_t)(strip * (size_t)volume->height / n * n + volume->column[e] % n);
         }
     *strips = dk_strips_view(volume);
@@ -77,9 +79,9 @@ static dkdg_status add_row(dk_strip_builder *builder, size_t first_column, size_
 static dkdg_status build_cell_terms(dk_scope *scope, dk_scope *work, const dk_problem *problem, dk_transport *transport)
 {
     const dk_space *space = &problem->space;
-    const size_t n = space->modes, rank = problem->interaction.rank;
+    const size_t n = space->modes, rank = problem->interaction.low_rank.rank;
     const int height = dk_strip_height(n);
-    cell_work w = {.space = space, .kernel = &problem->interaction};
+    cell_work w = {.space = space, .kernel = &problem->interaction.low_rank};
     double *sources;
     DK_TRY(dk_simplex_rule(work, space->dim, 2 * space->degree + (space->dim == 1 ? 9 : 3), &w.rule));
     DK_TRY(dk_tabulate_slopes(work, space, &w.rule, &w.table));
@@ -92,15 +94,72 @@ static dkdg_status build_cell_terms(dk_scope *scope, dk_scope *work, const dk_pr
     DK_TRY(dk_strips_begin(scope, height, space->dofs / (size_t)height, &volume));
     for (size_t cell = 0; cell < space->mesh->cells; cell++) {
         integrate_cell(&w, cell, sources);
-        DK_TRY(add_volume_strips(&w, &volume));
+        DK_TRY(add_volume_strips(n, rank, w.blocks, 0, &volume));
         DK_TRY(dk_poll(scope));
     }
-    DK_TRY(split_factors(scope, n, &volume, &transport->volume));
+    DK_TRY(split_factors(scope, n, 0, &volume, &transport->volume));
     dk_reduce_sources(w.kernel, space->dofs, sources);
     DK_TRY(dk_strips_begin(scope, 1, rank, &rows));
     for (size_t r = 0; r < rank; r++)
         DK_TRY(add_row(&rows, 0, space->dofs, sources + r * space->dofs, 1));
     transport->sources = dk_strips_view(&rows);
+    return DKDG_OK;
+}
+
+/* (f_r e_j, slope of e_i along an axis) on the unit simplex, as [axis][r][i][j]. */
+static dkdg_status tabulate_advection(dk_scope *work, const dk_space *space, double **advection)
+{
+    const size_t n = space->modes, m = space->flux_modes;
+    dk_rule rule;
+    double *table, *flux;
+    DK_TRY(dk_simplex_rule(work, space->dim, 2 * space->degree + space->flux_degree - 1, &rule));
+    DK_TRY(dk_tabulate_slopes(work, space, &rule, &table));
+    DK_TRY(dk_basis_table(work, space->dim, space->flux_degree, rule.count, rule.points, &flux));
+    DK_NEW(work, *advection, (size_t)space->dim * m * n * n);
+    for (size_t q = 0; q < rule.count; q++)
+        for (size_t k = 0; k < (size_t)space->dim * m; k++)
+            dk_outer(n, n, rule.weights[q] * flux[q * m + k % m], table + (4 * q + 1 + k / m) * n, table + 4 * q * n,
+                     *advection + k * n * n);
+    return DKDG_OK;
+}
+
+static dkdg_status build_field_terms(dk_scope *scope, dk_scope *work, const dk_problem *problem,
+                                     dk_transport *transport)
+{
+    const dk_space *space = &problem->space;
+    const size_t n = space->modes, dim = (size_t)space->dim, own = dim * space->flux_modes,
+                 size = space->flux_modes * n * n;
+    const int height = dk_strip_height(n);
+    dk_matrix gradient;
+    dk_strip_builder volume;
+    double *advection, *blocks;
+    DK_TRY(dk_assemble_gradient(work, space, &gradient));
+    DK_TRY(dk_strips_of(scope, &gradient, -1, &transport->sources));
+    DK_TRY(tabulate_advection(work, space, &advection));
+    DK_NEW(work, blocks, dim * size);
+    DK_TRY(dk_strips_begin(scope, height, space->dofs / (size_t)height, &volume));
+    for (size_t cell = 0; cell < space->mesh->cells; cell++) {
+        const dk_cell_map map = dk_map_cell(space->mesh, cell);
+        memset(blocks, 0, dim * size * sizeof *blocks);
+        for (size_t k = 0; k < dim * dim; k++)
+            dk_axpy(size, map.inverse[k % dim][k / dim] / space->root_volume[cell], advection + k % dim * size,
+                    blocks + k / dim * size);
+        DK_TRY(add_volume_strips(n, own, blocks, 1e-13 * dk_max_abs(dim * size, blocks), &volume));
+        DK_TRY(dk_poll_round(scope, cell));
+    }
+    return split_factors(scope, n, own, &volume, &transport->volume);
+}
+
+/* One side's half of a point's normal velocity, times `weight`. */
+static dkdg_status add_field_speed(const dk_space *space, size_t cell, const dk_facet_frame *frame, double weight,
+                                   const dk_trace *trace, dk_strip_builder *speeds)
+{
+    const size_t m = space->flux_modes, own = (size_t)space->dim * m;
+    for (size_t k = 0; k < own; k++) {
+        const double normal = frame->normal.x[k / m], value = weight * normal * trace->flux[k % m] / 2;
+        if (fabs(normal) > 1e-14)
+            DK_TRY(dk_strips_add(speeds, cell * own + k, &value, 0));
+    }
     return DKDG_OK;
 }
 
@@ -135,13 +194,14 @@ static dkdg_status build_facet_terms(dk_scope *scope, dk_scope *work, const dk_p
 {
     const dk_space *space = &problem->space;
     const dk_mesh *mesh = space->mesh;
-    const size_t n = space->modes, rank = problem->interaction.rank;
+    const bool field = dk_has_field(problem);
+    const size_t n = space->modes, rank = field ? 0 : problem->interaction.low_rank.rank;
     dk_rule rule;
     dk_matrix scatter;
     dk_strip_builder speeds, traces;
     dk_point *points;
     double *values, *terms;
-    DK_TRY(dk_simplex_rule(work, space->dim - 1, 2 * space->degree + 3, &rule));
+    DK_TRY(dk_simplex_rule(work, space->dim - 1, 2 * space->degree + (field ? space->flux_degree : 3), &rule));
     DK_TRY(scatter_pattern(work, space, rule.count, &scatter));
     DK_TRY(dk_strips_begin(scope, 1, mesh->facet_count * rule.count, &speeds));
     DK_TRY(dk_strips_begin(scope, 1, 2 * mesh->facet_count * rule.count, &traces));
@@ -153,18 +213,22 @@ static dkdg_status build_facet_terms(dk_scope *scope, dk_scope *work, const dk_p
         const dk_facet_frame frame = dk_frame_facet(mesh, facet);
         for (size_t q = 0; q < rule.count; q++)
             points[q] = dk_facet_point(&frame, rule.points[q]);
-        facet_speeds(&problem->interaction, &frame, &rule, points, values, terms);
+        if (!field)
+            facet_speeds(&problem->interaction.low_rank, &frame, &rule, points, values, terms);
         DK_TRY(dk_poll(scope));
         for (size_t q = 0; q < rule.count; q++) {
-            DK_TRY(add_row(&speeds, 0, rank, terms + q, rule.count));
             for (int side = 0; side < 2; side++) {
                 dk_trace trace;
                 dk_trace_at(space, &frame, side, points[q], &trace);
+                if (field)
+                    DK_TRY(add_field_speed(space, facet->cell[side], &frame, frame.area * rule.weights[q], &trace,
+                                           &speeds));
                 DK_TRY(add_row(&traces, facet->cell[side] * n, n, trace.value, 1));
                 for (size_t i = 0; i < n; i++)
                     dk_matrix_block(&scatter, facet->cell[side], f)[i * rule.count + q] +=
                         side ? trace.value[i] : -trace.value[i];
             }
+            DK_TRY(add_row(&speeds, 0, rank, terms + q, rule.count));
         }
     }
     transport->speeds = dk_strips_view(&speeds);
@@ -172,28 +236,12 @@ static dkdg_status build_facet_terms(dk_scope *scope, dk_scope *work, const dk_p
     return dk_strips_of(scope, &scatter, 1, &transport->scatter);
 }
 
-/* 2/((p + 1)(p + 2)) is at or below the Courant limits of upwind DG with these Runge-Kutta steps (Cockburn and Shu). */
-static double stable_dt(const dk_problem *problem)
-{
-    double width = INFINITY;
-    for (size_t cell = 0; cell < problem->mesh.cells; cell++) {
-        const dk_cell_map map = dk_map_cell(&problem->mesh, cell);
-        double surface = 0;
-        dk_point normal;
-        for (int side = 0; side <= map.dim; side++)
-            surface += dk_side_normal(&map, side, &normal);
-        width = fmin(width, 2 * map.volume / surface);
-    }
-    const double p = problem->space.degree, margin = 0.9;
-    return margin * 2 / ((p + 1) * (p + 2)) * width / (problem->interaction.largest_force * problem->mass);
-}
-
-dkdg_status dk_transport_build(dk_scope *scope, const dk_problem *problem, dk_transport *transport)
+dkdg_status dk_transport_build(dk_scope *scope, const dk_problem *problem, bool gpu, dk_transport *transport)
 {
     DK_SCOPE(work, scope);
-    DK_TRY(build_cell_terms(scope, work, problem, transport));
+    DK_TRY((dk_has_field(problem) ? build_field_terms : build_cell_terms)(scope, work, problem, transport));
     DK_TRY(build_facet_terms(scope, work, problem, transport));
-    transport->stable_dt = stable_dt(problem);
     dk_scope_close(work);
-    return DKDG_OK;
+    transport->coefficients = transport->sources.strips * (size_t)transport->sources.height;
+    return dk_has_coulomb(problem->settings) ? dk_coulomb_build(scope, problem, gpu, &transport->coulomb) : DKDG_OK;
 }

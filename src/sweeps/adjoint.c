@@ -2,6 +2,7 @@
 
 #include "backend/upload.h"
 #include "base/dense.h"
+#include "base/parallel.h"
 
 #include <string.h>
 
@@ -10,6 +11,7 @@ dk_host_step dk_host_step_of(const dk_stepper *stepper)
     return (dk_host_step){.stepper = stepper,
                           .program = &stepper->host,
                           .kernels = dk_vector_unit_chosen()->host,
+                          .threads = dk_team_size(stepper->problem->threads, &stepper->host),
                           .step_work = dk_step_work(&stepper->host)};
 }
 
@@ -25,11 +27,6 @@ dkdg_status dk_poll_step(dk_scope *scope, dk_host_step *host, double fraction)
 static bool is_bilinear(const dk_pass *pass)
 {
     return pass->matrix[1].factor != NULL;
-}
-
-static size_t rank_of(const dk_host_step *host)
-{
-    return host->stepper->problem->interaction.rank;
 }
 
 /* What a nonlinear pass is about to read, as its kernel expects it. */
@@ -51,21 +48,44 @@ static void record(const dk_host_step *host, const dk_pass *pass, const double *
             for (size_t side = 0; side < 2; side++)
                 mean[3 * point + 1 + side] = dk_strip_dot(&pass->matrix[1], 2 * point + side, rows + pass->source[1]);
         }
+    } else if (pass->kind == DK_PASS_WATCH) {
+        for (size_t k = 0; k < 2 * pass->count; k++)
+            mean[k] = dk_strip_dot(&pass->matrix[k % 2], k / 2, rows + pass->source[k % 2]);
     } else if (is_bilinear(pass)) {
         memcpy(mean, rows + pass->source[1], dofs * sizeof *mean);
-        memcpy(mean + dofs, rows + pass->coefficients, rank_of(host) * sizeof *mean);
+        memcpy(mean + dofs, rows + pass->coefficients, host->stepper->operators.transport.coefficients * sizeof *mean);
+    }
+}
+
+typedef struct {
+    const dk_host_step *host;
+    double *rows, *mean;
+} host_path;
+
+static void step_share(void *context, const dk_team *team, size_t member)
+{
+    const host_path *p = context;
+    for (size_t k = 0; k < p->host->program->pass_count; k++) {
+        const dk_pass *pass = &p->host->program->passes[k];
+        if (p->mean && !member)
+            record(p->host, pass, p->rows, p->mean + pass->mean);
+        if (pass->kind == DK_PASS_NOISE || pass->kind >= DK_PASS_NORMALS)
+            continue;
+        if (team && p->mean)
+            team->meet(team);
+        p->host->kernels->pass(pass, p->rows, team, member);
+        if (team)
+            team->meet(team);
     }
 }
 
 void dk_step_forwards(const dk_host_step *host, double *rows, double *mean)
 {
-    for (size_t k = 0; k < host->program->pass_count; k++) {
-        const dk_pass *pass = &host->program->passes[k];
-        if (mean)
-            record(host, pass, rows, mean + pass->mean);
-        if (pass->kind != DK_PASS_NOISE && pass->kind < DK_PASS_NORMALS)
-            host->kernels->pass(pass, rows, NULL, 0);
-    }
+    host_path path = {host, rows, mean};
+    if (host->threads > 1)
+        dk_run_team(host->threads, step_share, &path);
+    else
+        step_share(&path, NULL, 0);
 }
 
 static void spread(const dk_strips *matrix, size_t row, double weight, double *adjoint)

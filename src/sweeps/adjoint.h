@@ -11,6 +11,7 @@ typedef struct {
     const dk_stepper *stepper;
     const dk_program *program;
     const dk_host_kernels *kernels;
+    size_t threads;
     double step_work, work; /* of a step, and since progress was last reported */
 } dk_host_step;
 

@@ -1,6 +1,7 @@
 #include "sweeps/noise_free.h"
 
 #include "base/dense.h"
+#include "step/substeps.h"
 #include "sweeps/adjoint.h"
 
 #include <float.h>
@@ -12,6 +13,7 @@ typedef struct {
     size_t field;
     double *side_basis; /* [side][mode], at the sides' centres */
     double *defects;    /* [cell] */
+    double *spectrum_rows;
 } recorder;
 
 static dkdg_status tabulate_sides(dk_scope *scope, const dk_space *space, double **table)
@@ -23,15 +25,20 @@ static dkdg_status tabulate_sides(dk_scope *scope, const dk_space *space, double
     return dk_basis_table(scope, space->dim, space->degree, (size_t)space->dim + 1, centres, table);
 }
 
-/* A density that the mesh resolves is nearly continuous and nowhere much below zero. */
+/* A density that the mesh resolves is nearly continuous and nowhere much below zero. `u` begins a workspace. */
 static void note_defects(const recorder *r, const double *u)
 {
     const dk_space *space = &r->stepper->problem->space;
-    const size_t n = space->modes;
+    const size_t n = space->modes, own = (size_t)space->dim * space->flux_modes;
+    const double *velocity = u + r->stepper->velocity_row;
     for (size_t cell = 0; cell < space->mesh->cells; cell++) {
         double nodal[DK_MAX_MODES];
         dk_gemv(n, n, space->nodal, u + cell * n, nodal);
         r->defects[cell] = 0;
+        if (dk_has_field(r->stepper->problem))
+            r->path->cells[cell].speed =
+                fmax(r->path->cells[cell].speed,
+                     sqrt(dk_dot(own, velocity + cell * own, velocity + cell * own)) / space->root_volume[cell]);
         for (size_t i = 0; i < n; i++) {
             r->defects[cell] += fmax(-nodal[i], 0) * space->root_volume[cell] / (double)n;
             r->path->cells[cell].peak = fmax(r->path->cells[cell].peak, nodal[i] / space->root_volume[cell]);
@@ -49,13 +56,34 @@ static void note_defects(const recorder *r, const double *u)
         r->path->cells[cell].defect = fmax(r->path->cells[cell].defect, r->defects[cell]);
 }
 
-static void note_state(recorder *r, size_t step, const double *u)
+static void note_series_and_spectrum(const recorder *r, size_t step, const double *u)
+{
+    const dk_problem *problem = r->stepper->problem;
+    const dk_schedule *spectrum = &r->stepper->spectrum;
+    const size_t dofs = problem->space.dofs, count = problem->settings->observable_count,
+                 width = 2 * problem->waves.count;
+    size_t time;
+    if (dk_falls_on(problem->settings->output.series, step, &time))
+        dk_gemv(count, dofs, problem->observables, u, r->path->series + time * count);
+    if (!r->path->waves || !dk_falls_on(problem->settings->output.spectrum, step, &time))
+        return;
+    memcpy(r->spectrum_rows, u, dofs * sizeof *u);
+    dk_schedule_run(spectrum->passes, spectrum->count - 1, r->spectrum_rows);
+    memcpy(r->path->waves + time * width, r->spectrum_rows + spectrum->passes[spectrum->count - 1].source[0],
+           width * sizeof *u);
+}
+
+/* A state that has not `moved` since the last step has nothing new for the cells. */
+static void note_state(recorder *r, size_t step, bool moved, const double *u)
 {
     const dk_problem *problem = r->stepper->problem;
     const dk_settings *settings = problem->settings;
     const size_t dofs = problem->space.dofs;
     dk_noise_free *path = r->path;
-    for (size_t cell = 0; cell < problem->mesh.cells; cell++) {
+    note_series_and_spectrum(r, step, u);
+    if (moved && step)
+        dk_look_for_collapse(problem, u, 1, (double)step * r->stepper->operators.dt, &path->collapse);
+    for (size_t cell = 0; cell < problem->mesh.cells && moved; cell++) {
         dk_cell_history *history = &path->cells[cell];
         const double first = u[cell * problem->space.modes];
         history->lowest = step && history->lowest < first ? history->lowest : first;
@@ -102,8 +130,11 @@ const char *dk_instability_cause(dk_scope *scope, const dk_stepper *stepper)
             dk_place_text(scope, &problem->mesh, dk_patch_centre(&cell)), forces->cells[forces->steepest].peclet,
             stepper->operators.continuous ? ", or method: dg" : "");
     }
+    if (stepper->collapse.seen)
+        return dk_collapse_text(scope, problem, &stepper->collapse);
     return dk_has_interaction(problem->settings)
-               ? "model.interaction is too strong for this mesh and step. Use more of both cells and steps"
+               ? dk_format(scope, "%s is too strong for this mesh and step. Use more of both cells and steps",
+                           dk_interaction_key(problem->settings))
            : dk_has_mobility(problem->settings)
                ? "model.mobility makes the noise too strong. Bound it, or use more particles or steps"
                : "the cells hold too few particles. Use more particles, or fewer cells";
@@ -115,12 +146,43 @@ static dkdg_status judge(dk_scope *scope, const dk_stepper *stepper, const dk_no
     double size = 0;
     for (size_t i = 0; i < problem->space.dofs; i++)
         size += fabs(path->last[i]) * problem->space.root_volume[i / problem->space.modes];
+    if (path->collapse.seen && !(size < 1e3 * (double)problem->space.modes * problem->mass && path->mass_drift < 1e-6))
+        return dk_fail(scope, DKDG_ERROR_NUMERICAL, "%s", dk_collapse_text(scope, problem, &path->collapse));
     if (!(size < 1e3 * (double)problem->space.modes * problem->mass))
         return dk_fail(scope, DKDG_ERROR_NUMERICAL, "the density blew up, even without noise: %s",
                        dk_instability_cause(scope, stepper));
     if (!(path->mass_drift < 1e-6))
         return dk_fail(scope, DKDG_ERROR_NUMERICAL, "the mass changed by %.1e of itself, even without noise: %s",
                        path->mass_drift, dk_instability_cause(scope, stepper));
+    return DKDG_OK;
+}
+
+/* Whether the density is uniform, and stays so. Deviations are taken from the very path that the passes make, which an
+ * instability would lead away from that. */
+static bool is_at_rest(const dk_problem *problem, bool deviations)
+{
+    const dk_settings *s = problem->settings;
+    const bool forceless =
+        !dk_interacts(problem) || (!deviations && !dk_uses_controls(s) && dk_runs_paths(s) && dk_has_field(problem) &&
+                                   (dk_lattice_wraps(&problem->lattice) || !dk_has_kernel(s)));
+    return !s->model.initial.variables && !dk_has_potential(s) && forceless;
+}
+
+static dkdg_status inspect_step(dk_scope *scope, const dk_stepper *stepper, const double *mean, dk_noise_free *path)
+{
+    const dk_program *program = &stepper->host;
+    const double *densities = mean + program->passes[stepper->noise_pass].mean;
+    for (size_t q = 0; q < program->noise.cells * (size_t)program->noise.shape.points; q++)
+        path->lowest_density = DK_MIN(path->lowest_density, densities[q]);
+    for (const dk_pass *pass = program->passes; program->watched && pass < program->passes + program->pass_count;
+         pass++)
+        for (size_t k = 0; pass->kind == DK_PASS_WATCH && k < pass->count; k++) {
+            const double nearness = pass->gain * (fabs(mean[pass->mean + 2 * k]) + mean[pass->mean + 2 * k + 1]);
+            if (nearness > 1)
+                return dk_fail(scope, DKDG_ERROR_NUMERICAL, "even without noise, %s",
+                               path->collapse.seen ? dk_collapse_text(scope, stepper->problem, &path->collapse)
+                                                   : dk_overrun_text(scope, stepper, nearness));
+        }
     return DKDG_OK;
 }
 
@@ -135,22 +197,28 @@ dkdg_status dk_noise_free_path(dk_scope *scope, const dk_stepper *stepper, bool 
     DK_NEW(scope, path->cells, problem->mesh.cells);
     if (keep_fields)
         DK_NEW(scope, path->fields, problem->settings->output.field_count * program->dofs);
+    DK_NEW(scope, path->series, problem->settings->output.series.count * program->observables);
+    if (keep_fields && program->waves)
+        DK_NEW(scope, path->waves, problem->settings->output.spectrum.count * 2 * program->waves);
 
     DK_SCOPE(work, scope);
     recorder r = {.stepper = stepper, .path = path};
     double *rows, *mean;
     DK_TRY(tabulate_sides(work, &problem->space, &r.side_basis));
     DK_NEW(work, r.defects, problem->mesh.cells);
-    DK_NEW(work, rows, program->rows);
+    DK_NEW(work, r.spectrum_rows, path->waves ? stepper->spectrum.rows : 0);
+    DK_GET(work, rows, dk_allocate_aligned(work, program->rows, sizeof *rows));
     DK_NEW(work, mean, program->mean_width);
     memcpy(rows, stepper->initial, program->dofs * sizeof *rows);
-    note_state(&r, 0, rows);
+    note_state(&r, 0, true, rows);
+    const bool at_rest = is_at_rest(problem, keep_fields);
     for (size_t step = 1; step <= stepper->steps; step++) {
-        dk_step_forwards(&host, rows, mean);
-        const double *densities = mean + program->passes[stepper->noise_pass].mean;
-        for (size_t q = 0; q < program->noise.cells * (size_t)program->noise.shape.points; q++)
-            path->lowest_density = DK_MIN(path->lowest_density, densities[q]);
-        note_state(&r, step, rows);
+        const bool moves = step == 1 || !at_rest;
+        if (moves) {
+            dk_step_forwards(&host, rows, mean);
+            DK_TRY(inspect_step(scope, stepper, mean, path));
+        }
+        note_state(&r, step, moves, rows);
         DK_TRY(dk_poll_step(scope, &host, (double)step / (double)stepper->steps));
     }
     memcpy(path->last, rows, program->dofs * sizeof *rows);

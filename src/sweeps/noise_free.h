@@ -8,12 +8,16 @@ typedef struct {
     double lowest, highest; /* mean density */
     double peak;            /* the highest density at a node, when an observable or a field is taken */
     double defect;          /* the most mass in negative values and in jumps to its neighbours, at those times */
+    double speed;           /* the highest that a field gives it, at those times */
 } dk_cell_history;
 
 typedef struct {
     double *values; /* [observable] */
     double *last;   /* [dof] */
     double *fields; /* [field time][dof], if asked for */
+    double *series; /* [series time][observable] */
+    double *waves;  /* [spectrum time][wave][2], if the fields are asked for */
+    dk_collapse_sign collapse;
     dk_cell_history *cells;
     double fewest_particles, lowest_density, mass_drift;
 } dk_noise_free;

@@ -99,7 +99,10 @@ dkdg_status dk_blocks_create(const dk_queue *queue, const dk_job *job, const dk_
     s->least = DK_MAX(wave - wave % DK_CHUNK, (size_t)DK_CHUNK);
     DK_TRY(mind_watchdog(b, job, (size_t)together * layout->paths));
 
-    dk_lowering lowering = {.scope = scope, .spare_row = job->program.rows, .workers = layout->workers};
+    dk_lowering lowering = {.scope = scope,
+                            .spare_row = job->program.rows,
+                            .height = dk_fixed_height(&job->program.noise),
+                            .workers = layout->workers};
     for (dk_part part = 0; part < DK_PARTS; part++) {
         const dk_program own = dk_program_part(&job->program, part);
         for (size_t k = 0; k < own.pass_count;)

@@ -67,6 +67,22 @@ static dkdg_status pad(dk_scope *scope, dk_strips *matrix, const dk_strips *besi
     return DKDG_OK;
 }
 
+static dkdg_status cut_into_rows(dk_scope *scope, dk_strips *matrix)
+{
+    const size_t height = (size_t)matrix->height;
+    dk_entry_writer w;
+    DK_TRY(dk_entries_begin(scope, 1, matrix->strips * height, false, &w));
+    for (size_t row = 0; row < matrix->strips * height; row++) {
+        for (size_t e = matrix->start[row / height]; e < matrix->start[row / height + 1]; e++) {
+            const double *value = (const double *)matrix->value + e * height + row % height;
+            DK_TRY(*value != 0 ? dk_entries_add(&w, matrix->column[e], 0, value) : DKDG_OK);
+        }
+        DK_TRY(dk_entries_next(&w));
+    }
+    *matrix = dk_entries_view(&w);
+    return DKDG_OK;
+}
+
 /* The parts of a row take its entries in turn, so that neighbouring workers read neighbouring rows. */
 static dkdg_status split(dk_scope *scope, const dk_strips *matrix, size_t parts, dk_strips *partial, dk_strips *total)
 {
@@ -97,6 +113,8 @@ static dkdg_status make(const dk_lowering *l, dk_lowered *item)
     item->count = parts_of(pass) > 1 ? 2 : 1;
     if (item->count == 2)
         return split(l->scope, &pass->matrix[0], parts_of(pass), &item->made[0].matrix[0], &item->made[1].matrix[0]);
+    if (l->height && pass->height > 1 && pass->height != l->height)
+        return cut_into_rows(l->scope, &item->made[0].matrix[0]);
     for (int which = 0; which < 2; which++)
         DK_TRY(pad(l->scope, &item->made[0].matrix[which], &next->matrix[which], next->source[0] - pass->source[0]));
     return DKDG_OK;
@@ -140,6 +158,10 @@ static dkdg_status add_lowered(dk_lowering *l, dk_pass pass, const dk_lowered *i
     }
     for (int which = 0; which < 2; which++)
         pass.matrix[which] = item->made[item->count - 1].matrix[which];
+    if (pass.kind == DK_PASS_PRODUCT && pass.matrix[0].start) {
+        pass.height = pass.matrix[0].height;
+        pass.count = pass.matrix[0].strips;
+    }
     return add(l, pass);
 }
 

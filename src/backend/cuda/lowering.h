@@ -1,7 +1,7 @@
 /* Rewrites a program's passes for the device's kernels. Their results change only by rounding.
  *
- * Strips are padded; two products into the same rows become one; a product with a few long rows is split, so that many
- * workers share it; and sweeps become levels. */
+ * Strips are padded, and cut into rows if they are of an odd height; two products into the same rows become one; a
+ * product with a few long rows is split, so that many workers share it; and sweeps become levels. */
 #pragma once
 
 #include "backend/cuda/launch.h"
@@ -9,10 +9,11 @@
 
 typedef struct dk_lowered dk_lowered;
 
-/* It starts with these first three set. */
+/* It starts with these first four set. */
 typedef struct {
     dk_scope *scope;
     size_t spare_row; /* the first of dk_partial_sum_rows */
+    int height;       /* the only one above 1 that the kernels take, or 0 if they take any */
     size_t workers;   /* that share a sweep */
     dk_pass *passes;
     size_t count;

@@ -218,13 +218,14 @@ static dkdg_status add_program(lister *l, const dk_program *program)
 dkdg_status dk_stage_list_create(const dk_queue *queue, const dk_job *job, size_t paths, dk_stage_list *list)
 {
     const dk_program *program = &job->program;
-    lister l = {.scope = queue->scope,
-                .queue = queue,
-                .job = job,
-                .paths = paths,
-                .list = list,
-                .lowering = {.scope = queue->scope, .spare_row = program->rows},
-                .ordered_row = program->rows + dk_partial_sum_rows(program)};
+    lister l = {
+        .scope = queue->scope,
+        .queue = queue,
+        .job = job,
+        .paths = paths,
+        .list = list,
+        .lowering = {.scope = queue->scope, .spare_row = program->rows, .height = dk_fixed_height(&program->noise)},
+        .ordered_row = program->rows + dk_partial_sum_rows(program)};
     *list = (dk_stage_list){.program = *program};
     for (dk_part part = 0; part < DK_PARTS; part++) {
         const dk_program own = dk_program_part(program, part);
