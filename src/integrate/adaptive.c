@@ -30,6 +30,7 @@ typedef struct {
 } workspace;
 
 struct dk_integrand {
+    bool skips_poles;
     dk_expr f;
     double floor;
     workspace **workspaces; /* [worker] */
@@ -96,6 +97,11 @@ static dk_expr examine(const dk_integrand *integrand, workspace *w, const dk_exp
     w->levels.code_end = w->level_code + code_room(&integrand->f);
     dk_add_switch_levels(f, w->bounds, &w->levels);
     return pruned;
+}
+
+void dk_integrand_skip_poles(dk_integrand *integrand)
+{
+    integrand->skips_poles = true;
 }
 
 dk_outline dk_outline_on(const dk_integrand *integrand, size_t worker, const dk_patch *patch)
@@ -179,6 +185,7 @@ static void take_line(void *context, dk_point from, dk_point to, double share, b
         /* A branch that was taken for the whole part may end within rounding of its edge. */
         if (isnan(values[q]))
             values[q] = dk_expr_at(&k->integrand->f, points[q]);
+        values[q] = k->integrand->skips_poles && isinf(values[q]) ? 0 : values[q];
         const double term = l.share * t->rule->w[q] * values[q];
         t->size += fabs(term);
         t->plain += term;

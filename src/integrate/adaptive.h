@@ -13,6 +13,9 @@ typedef struct dk_integrand dk_integrand;
 dkdg_status dk_integrand_create(dk_scope *scope, const dk_expr *f, double size, size_t threads,
                                 dk_integrand **integrand);
 
+/* A rule may close in on a pole until it lands there. From now on, such a point counts for nothing. */
+void dk_integrand_skip_poles(dk_integrand *integrand);
+
 typedef struct {
     dk_expr f; /* as short as the patch allows; valid until the worker's next call */
     dk_interval range;

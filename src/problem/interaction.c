@@ -109,11 +109,10 @@ static dkdg_status build_convolution(dk_scope *scope, const dk_settings *setting
     DK_TRY(dk_convolution_build(scope, space, lattice, kernel, settings->model.interaction_tolerance, k->convolution));
     const double integration = k->convolution->integration_error, grid = k->convolution->grid_error;
     if (!(integration < 0.1))
-        return dk_settings_fail(scope, settings, KEY,
-                                isnan(integration) ? "is not finite at some displacements; these may be negative, so "
-                                                     "write abs(x) or x^2 under a root or a logarithm"
-                                                   : "cannot be integrated: it has too strong a pole, or too much fine "
-                                                     "detail. Soften it");
+        return dk_settings_fail(
+            scope, settings, KEY,
+            "cannot be integrated: it has too strong a pole, too much fine detail, or a place where it is not a "
+            "number. Soften it");
     k->error = integration + grid;
     tell_of_error(scope, settings, k->error,
                   grid > integration
@@ -132,6 +131,11 @@ dkdg_status dk_interaction_build(dk_scope *scope, const dk_settings *settings, c
     *k = (dk_interaction){.error = 0};
     if (!dk_has_kernel(settings))
         return DKDG_OK;
+    if (dk_kernel_is_undefined(w, space->mesh))
+        return dk_settings_fail(
+            scope, settings, KEY,
+            "is not finite at some displacements; these may be negative, so write abs(x) or x^2 under "
+            "a root or a logarithm");
     if (dk_kernel_diverges(w, space->mesh))
         return dk_settings_fail(
             scope, settings, KEY,

@@ -5,7 +5,7 @@
 
 #include "base/dense.h"
 #include "base/parallel.h"
-#include "integrate/weights.h"
+#include "integrate/pole.h"
 #include "solve/transform.h"
 
 #include <stdlib.h>
@@ -23,7 +23,7 @@ typedef struct {
     dk_integrand *integrand;
     dk_weight_grid nodes;
     size_t boxes[3]; /* along each axis, half of them below 0; 1 past the last axis */
-    bool halved[3];
+    bool halved[3], has_pole;
     size_t overlap_count;      /* [lower or upper offset][a][b] */
     double *overlap[PORTIONS]; /* [those][node] */
     size_t room_size, first;   /* of a worker's two tensors; and the first box of the batch */
@@ -108,6 +108,7 @@ static void integrate_box(void *context, size_t item, size_t worker)
     int portions[3];
     dk_point lower = {{0}}, upper = lower;
     double volume = 1, lost = 0, *tensor = b->room + 2 * worker * b->room_size;
+    bool at_pole = b->has_pole;
     dk_site_index(b->boxes, b->first + item, index);
     for (int axis = 0; axis < dim; axis++) {
         const double spacing = b->grid->spacing.x[axis];
@@ -118,11 +119,14 @@ static void integrate_box(void *context, size_t item, size_t worker)
         const double start = (double)index[axis] - (double)b->boxes[axis] / 2 + portion_start(portions[axis]);
         lower.x[axis] = start * spacing;
         upper.x[axis] = (start + (portions[axis] ? 0.5 : 1)) * spacing;
+        at_pole = at_pole && (lower.x[axis] == 0 || upper.x[axis] == 0);
         volume *= upper.x[axis] - lower.x[axis];
     }
     dk_patch box = dk_box_patch(lower, upper, (1u << dim) - 1);
     box = b->kernel->images ? nearest_box(b, box, &lost) : box;
-    const dk_accuracy accuracy = dk_integrate(&b->nodes, b->integrand, worker, &box, tensor).accuracy;
+    const dk_accuracy accuracy =
+        at_pole ? dk_integrate_from_pole(&b->nodes, b->integrand, worker, dk_point_add(lower, 1, upper), tensor)
+                : dk_integrate(&b->nodes, b->integrand, worker, &box, tensor).accuracy;
     b->accuracies[item] = (dk_accuracy){volume * accuracy.size, volume * (accuracy.error + lost)};
     if (accuracy.size == 0)
         return;
@@ -222,6 +226,8 @@ dkdg_status dk_kernel_blocks_build(dk_scope *scope, const dk_kernel *kernel, con
     dk_weight_grid_init(&b.nodes, grid->dim, 2 * basis->degree + 2);
     DK_TRY(tabulate_overlaps(work, &b));
     DK_TRY(dk_integrand_create(work, kernel->w, typical_size(&b), threads, &b.integrand));
+    dk_integrand_skip_poles(b.integrand);
+    b.has_pole = !isfinite(dk_expr_at(kernel->w, (dk_point){{0}}));
     b.room_size = (size_t)dk_whole_power((double)b.overlap_count, grid->dim);
     DK_NEW(work, b.room, 2 * threads * b.room_size);
     DK_NEW(work, b.results, batch * (entries << grid->dim));

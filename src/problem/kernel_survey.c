@@ -124,6 +124,23 @@ bool dk_force_has_pole(const dk_expr *w, const dk_mesh *mesh, const dk_kernel_fe
     return features->force[strongest] > 0 && climbs_for_ever(w, mesh->dim, length, at);
 }
 
+/* Half of the pairs are brought closer, by up to a millionfold. */
+bool dk_kernel_is_undefined(const dk_expr *w, const dk_mesh *mesh)
+{
+    enum { PAIRS = 4096 };
+    for (size_t k = 0; k < PAIRS; k++) {
+        dk_point apart = {{0}};
+        for (size_t end = 0; end < 2; end++) {
+            const dk_patch cell = dk_cell_patch(mesh, (size_t)(dk_scrambled(2 * k + end) * (double)mesh->cells));
+            apart = dk_point_add(dk_patch_at(&cell, dk_scrambled_point(mesh->dim, PAIRS + 2 * k + end)), -1, apart);
+        }
+        const double share = k % 2 ? 1 : ldexp(1, -(int)(k / 2 % 20));
+        if (!isfinite(dk_expr_at(w, dk_point_add((dk_point){{0}}, share, dk_nearest_image(mesh, apart)))))
+            return true;
+    }
+    return false;
+}
+
 bool dk_kernel_diverges(const dk_expr *w, const dk_mesh *mesh)
 {
     double shells[2];

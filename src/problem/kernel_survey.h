@@ -20,6 +20,8 @@ dkdg_status dk_survey_kernel(dk_scope *scope, const dk_settings *settings, const
                              dk_kernel_features *features);
 /* Whether the force grows without bound, and where. */
 bool dk_force_has_pole(const dk_expr *w, const dk_mesh *mesh, const dk_kernel_features *features, dk_point *at);
+/* Whether W is not a number over some part of the displacements between the mesh's points. */
+bool dk_kernel_is_undefined(const dk_expr *w, const dk_mesh *mesh);
 /* Whether W grows as fast as 1/r^dim towards 0. */
 bool dk_kernel_diverges(const dk_expr *w, const dk_mesh *mesh);
 /* Along each axis, a distance beyond which |W| is below `share` of what it reaches nearer in; or infinity. */
