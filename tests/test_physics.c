@@ -79,7 +79,9 @@ TEST(smooth_kernels_compress_on_any_mesh)
                                     {"shape: disk, cells: 3", "exp(-x^2 - y^2)"}};
     for (size_t k = 0; k < DK_COUNT(cases); k++) {
         const dk_low_rank *kernel =
-            &problem_of(scope, "{domain: {%s}, model: {interaction: %s}}", cases[k][0], cases[k][1])->interaction;
+            &problem_of(scope, "{domain: {%s}, model: {interaction: %s}, space: {interaction: low-rank}}", cases[k][0],
+                        cases[k][1])
+                 ->interaction.low_rank;
         assert_in_range(kernel->rank, 10, 120);
         assert_near(kernel->error, 0, 1e-5);
     }

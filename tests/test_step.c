@@ -13,9 +13,10 @@ enum { LANES = 16 };
 
 static dk_cpu_tile new_tile(dk_scope *scope, const dk_program *program)
 {
-    const dk_cpu_tile tile = {new_vector(scope, program->rows * LANES),
-                              new_vector(scope, dk_scratch_rows(program) * LANES),
-                              new_vector(scope, (DK_TALLY_VALUES + program->observables) * LANES), LANES, 0};
+    const dk_cpu_tile tile = {.rows = new_vector(scope, program->rows * LANES),
+                              .scratch = new_vector(scope, dk_scratch_rows(program) * LANES),
+                              .tally = new_vector(scope, dk_tally_rows(program) * LANES),
+                              .tally_stride = LANES};
     for (size_t i = 0; i < program->rows * LANES; i++)
         ((double *)tile.rows)[i] = NAN;
     return tile;

@@ -11,7 +11,7 @@ static void swap(double *a, double *b)
 }
 
 /* Gauss-Jordan elimination with row pivoting. */
-double dk_invert(size_t n, double *a)
+static inline __attribute__((always_inline)) double invert(size_t n, double *a)
 {
     size_t pivot_row[DK_MAX_DENSE];
     double determinant = 1;
@@ -44,6 +44,12 @@ double dk_invert(size_t n, double *a)
 }
 
 /* The output function of Vigna's SplitMix64. */
+/* Every cell's map is 3 by 3. */
+double dk_invert(size_t n, double *a)
+{
+    return n == 3 ? invert(3, a) : invert(n, a);
+}
+
 double dk_scrambled(size_t index)
 {
     uint64_t z = (index + 1) * UINT64_C(0x9e3779b97f4a7c15);

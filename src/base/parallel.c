@@ -3,7 +3,6 @@
 #include "base/machine.h"
 
 #include <pthread.h>
-#include <sched.h>
 #include <stdatomic.h>
 
 typedef struct {
@@ -70,14 +69,34 @@ typedef struct {
     dk_team_task task;
     void *context;
     atomic_size_t next_member, arrived, meetings; /* the first meeting is the leader's word that the size is known */
+    atomic_size_t asleep;
+    pthread_mutex_t lock;
+    pthread_cond_t ended;
 } crew;
 
-/* Meetings are microseconds apart, too close to sleep through. Yielding lets a member without a core catch up. */
+/* Meetings are microseconds apart, so a member first spins. Then it sleeps, in case the one that it waits for has no
+ * core. */
 static void await_meeting(crew *c, size_t held)
 {
-    for (unsigned spins = 0; atomic_load(&c->meetings) == held; spins++)
-        if (spins > 2000)
-            sched_yield();
+    for (const double started = dk_now(); dk_now() - started < 5e-5;)
+        if (atomic_load(&c->meetings) != held)
+            return;
+    pthread_mutex_lock(&c->lock);
+    atomic_fetch_add(&c->asleep, 1);
+    while (atomic_load(&c->meetings) == held)
+        pthread_cond_wait(&c->ended, &c->lock);
+    atomic_fetch_sub(&c->asleep, 1);
+    pthread_mutex_unlock(&c->lock);
+}
+
+static void end_meeting(crew *c)
+{
+    atomic_fetch_add(&c->meetings, 1);
+    if (!atomic_load(&c->asleep))
+        return;
+    pthread_mutex_lock(&c->lock);
+    pthread_cond_broadcast(&c->ended);
+    pthread_mutex_unlock(&c->lock);
 }
 
 static void meet(const dk_team *team)
@@ -89,7 +108,7 @@ static void meet(const dk_team *team)
         return;
     }
     atomic_store(&c->arrived, 0);
-    atomic_fetch_add(&c->meetings, 1);
+    end_meeting(c);
 }
 
 static void *join_team(void *argument)
@@ -102,13 +121,21 @@ static void *join_team(void *argument)
 
 void dk_run_team(size_t threads, dk_team_task task, void *context)
 {
-    crew c = {.team = {.meet = meet}, .task = task, .context = context};
+    if (threads < 2) {
+        task(context, NULL, 0);
+        return;
+    }
+    crew c = {.team = {.meet = meet},
+              .task = task,
+              .context = context,
+              .lock = PTHREAD_MUTEX_INITIALIZER,
+              .ended = PTHREAD_COND_INITIALIZER};
     pthread_t helpers[DK_MAX_THREADS];
     size_t started = 0;
     while (started + 1 < threads && started < DK_MAX_THREADS && !pthread_create(&helpers[started], NULL, join_team, &c))
         started++;
     c.team.size = started + 1;
-    atomic_store(&c.meetings, 1);
+    end_meeting(&c);
     task(context, started ? &c.team : NULL, 0);
     while (started)
         pthread_join(helpers[--started], NULL);

@@ -186,6 +186,7 @@ void *dk_allocate(dk_scope *scope, size_t count, size_t size)
     block *b = calloc(1, sizeof *b + count * size);
     if (!b)
         return out_of_memory(scope, count * size);
+    dk_prefer_huge_pages(b, count * size);
     *b = (block){.next = scope->blocks, .link = &scope->blocks, .bytes = count * size};
     if (b->next)
         b->next->link = &b->next;
@@ -199,8 +200,6 @@ void *dk_allocate_aligned(dk_scope *scope, size_t count, size_t size)
     if (!within_limit(scope, (double)count * (double)size))
         return NULL;
     char *data = dk_allocate(scope, count * size + ALIGNMENT, 1);
-    if (data)
-        dk_prefer_huge_pages(data, count * size);
     return data ? data + (ALIGNMENT - (uintptr_t)data % ALIGNMENT) : NULL;
 }
 

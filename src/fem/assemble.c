@@ -3,6 +3,8 @@
 #include "base/dense.h"
 #include "integrate/adaptive.h"
 
+#include <string.h>
+
 /* Each cell with itself and with its neighbours. */
 static dkdg_status neighbour_pattern(dk_scope *scope, const dk_space *space, size_t height, dk_matrix *matrix)
 {
@@ -44,12 +46,11 @@ dkdg_status dk_tabulate_slopes(dk_scope *scope, const dk_space *space, const dk_
 /* Visits every quadrature point of every facet. */
 typedef struct {
     const dk_space *space;
-    const dk_facet *facet;
     dk_facet_frame frame;
     dk_point point;
     double weight;
     dk_trace trace[2];
-    dk_matrix *matrix;
+    double *blocks[2][2]; /* [test side][trial side] */
 } facet_point;
 
 /* A jump is the first side's value less the second's. */
@@ -74,19 +75,37 @@ static dkdg_status add_facet_terms(dk_scope *scope, const dk_space *space, int d
 {
     dk_rule rule;
     DK_TRY(dk_simplex_rule(scope, space->dim - 1, degree, &rule));
-    facet_point at = {.space = space, .matrix = matrix};
+    const size_t size = matrix->height * matrix->width;
+    facet_point at = {.space = space};
+    uint32_t seen = 0;
+    double *blocks;
+    DK_NEW(scope, blocks, size * 4 * DK_KINDS);
     for (size_t f = 0; f < space->mesh->facet_count; f++) {
-        at.facet = &space->mesh->facets[f];
-        at.frame = dk_frame_facet(space->mesh, at.facet);
-        visit_points(&at, rule.count, rule.points, rule.weights, term, context);
+        const dk_facet *facet = &space->mesh->facets[f];
+        const size_t kind = dk_facet_kind(space, facet);
+        for (size_t k = 0; k < 4; k++)
+            at.blocks[k / 2][k % 2] = blocks + (4 * kind + k) * size;
+        if (dk_is_new_kind(kind, &seen)) {
+            memset(at.blocks[0][0], 0, 4 * size * sizeof *blocks);
+            at.frame = dk_frame_facet(space->mesh, facet);
+            visit_points(&at, rule.count, rule.points, rule.weights, term, context);
+        }
+        for (size_t k = 0; k < 4; k++)
+            dk_axpy(size, 1, at.blocks[k / 2][k % 2], dk_matrix_block(matrix, facet->cell[k / 2], facet->cell[k % 2]));
         DK_TRY(dk_poll_round(scope, f));
     }
     return DKDG_OK;
 }
 
-static double *facet_block(const facet_point *at, int test_side, int trial_side)
+/* Before the facets' terms, a cell's own block is that of the first of its kind. Returns false for that one. */
+static bool copy_own_block(const dk_space *space, size_t cell, const double *firsts[DK_KINDS], dk_matrix *matrix)
 {
-    return dk_matrix_block(at->matrix, at->facet->cell[test_side], at->facet->cell[trial_side]);
+    const size_t kind = dk_cell_kind(space, cell);
+    double *block = dk_matrix_block(matrix, cell, cell);
+    if (kind != DK_OWN_KIND && firsts[kind])
+        return memcpy(block, firsts[kind], matrix->height * matrix->width * sizeof *block);
+    firsts[kind] = block;
+    return false;
 }
 
 /* Twice what the trace inequality asks for, on any mesh. */
@@ -120,7 +139,7 @@ static void penalty_term(const facet_point *at, const void *context)
     for (int i = 0; i < 2; i++)
         for (int j = 0; j < 2; j++) {
             const dk_trace *v = &at->trace[i], *u = &at->trace[j];
-            double *block = facet_block(at, i, j);
+            double *block = at->blocks[i][j];
             dk_outer(n, n, at->weight * tau * jump_sign[i] * jump_sign[j], v->value, u->value, block);
             dk_outer(n, n, -at->weight * jump_sign[j] / 2, v->normal_slope, u->value, block);
             dk_outer(n, n, -at->weight * jump_sign[i] / 2, v->value, u->normal_slope, block);
@@ -140,7 +159,10 @@ dkdg_status dk_assemble_diffusion(dk_scope *scope, const dk_space *space, double
         for (size_t k = 0; k < dim * dim; k++)
             dk_outer(n, n, rule.weights[q], table + (4 * q + 1 + k / dim) * n, table + (4 * q + 1 + k % dim) * n,
                      stiffness + k * n * n);
+    const double *firsts[DK_KINDS] = {NULL};
     for (size_t cell = 0; cell < space->mesh->cells; cell++) {
+        if (copy_own_block(space, cell, firsts, a))
+            continue;
         const dk_cell_map map = dk_map_cell(space->mesh, cell);
         for (size_t k = 0; k < dim * dim; k++)
             dk_axpy(n * n, dk_dot(3, map.inverse[k / dim], map.inverse[k % dim]), stiffness + k * n * n,
@@ -158,7 +180,7 @@ static void gradient_term(const facet_point *at, const void *context)
         for (int j = 0; j < 2; j++)
             for (size_t c = 0; c < (size_t)at->space->dim; c++)
                 dk_outer(m, n, -at->weight * jump_sign[j] * at->frame.normal.x[c] / 2, at->trace[i].flux,
-                         at->trace[j].value, facet_block(at, i, j) + c * m * n);
+                         at->trace[j].value, at->blocks[i][j] + c * m * n);
 }
 
 dkdg_status dk_assemble_gradient(dk_scope *scope, const dk_space *space, dk_matrix *g)
@@ -175,7 +197,10 @@ dkdg_status dk_assemble_gradient(dk_scope *scope, const dk_space *space, dk_matr
     for (size_t q = 0; q < rule.count; q++)
         for (size_t axis = 0; axis < dim; axis++)
             dk_outer(m, n, rule.weights[q], flux + q * m, table + (4 * q + 1 + axis) * n, derivative + axis * m * n);
+    const double *firsts[DK_KINDS] = {NULL};
     for (size_t cell = 0; cell < space->mesh->cells; cell++) {
+        if (copy_own_block(space, cell, firsts, g))
+            continue;
         const dk_cell_map map = dk_map_cell(space->mesh, cell);
         for (size_t c = 0; c < dim; c++)
             for (size_t axis = 0; axis < dim; axis++)
@@ -200,7 +225,7 @@ static void upwind_term(const facet_point *at, const void *potential)
         return;
     for (int i = 0; i < 2; i++)
         dk_outer(at->space->modes, at->space->modes, at->weight * speed * jump_sign[i], at->trace[i].value,
-                 at->trace[from].value, facet_block(at, i, from));
+                 at->trace[from].value, at->blocks[i][from]);
 }
 
 void dk_add_advection(const dk_space *space, const dk_cell_map *map, const dk_rule *rule, const double *table,
@@ -263,11 +288,13 @@ static dkdg_status add_upwind_terms(dk_scope *scope, const dk_space *space, cons
 {
     dk_rule rule;
     DK_TRY(dk_simplex_rule(scope, space->dim - 1, degree, &rule));
-    rough_facet f = {{.space = space, .matrix = a}, potential};
+    rough_facet f = {{.space = space}, potential};
     const dk_rule_sink sink = {.degree = 2 * space->degree, .goal = 1e-6, .add = add_rough_facet_line, .context = &f};
     for (size_t k = 0; k < space->mesh->facet_count; k++) {
-        f.at.facet = &space->mesh->facets[k];
-        f.at.frame = dk_frame_facet(space->mesh, f.at.facet);
+        const dk_facet *facet = &space->mesh->facets[k];
+        f.at.frame = dk_frame_facet(space->mesh, facet);
+        for (size_t i = 0; i < 4; i++)
+            f.at.blocks[i / 2][i % 2] = dk_matrix_block(a, facet->cell[i / 2], facet->cell[i % 2]);
         const dk_patch patch = dk_simplex_patch(space->dim - 1, f.at.frame.vertices);
         const dk_outline outline = patch.dim ? dk_outline_on(integrand, 0, &patch) : (dk_outline){.plain = true};
         if (is_smooth(&outline, size))

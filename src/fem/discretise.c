@@ -9,13 +9,15 @@ dkdg_status dk_survey_function(dk_scope *scope, const dk_mesh *mesh, const dk_ex
     const size_t corners = (size_t)mesh->dim + 1,
                  count = DK_MIN(corners + 1 + 100000 / mesh->cells, (size_t)MOST_POINTS);
     *survey = (dk_survey){.range = {INFINITY, -INFINITY}, .finite = true};
+    dk_point inside[MOST_POINTS];
+    for (size_t q = corners; q < count; q++)
+        inside[q] = dk_scrambled_point(mesh->dim, q);
     for (size_t cell = 0; cell < (f->variables ? mesh->cells : 1); cell++) {
         const dk_cell_map map = dk_map_cell(mesh, cell);
         dk_point points[MOST_POINTS];
         double values[MOST_POINTS];
         for (size_t q = 0; q < count; q++)
-            points[q] =
-                q < corners ? dk_cell_vertices(mesh, cell)[q] : dk_to_physical(&map, dk_scrambled_point(mesh->dim, q));
+            points[q] = q < corners ? dk_cell_vertices(mesh, cell)[q] : dk_to_physical(&map, inside[q]);
         dk_expr_evaluate(f, count, points, values);
         for (size_t q = 0; q < count; q++) {
             if (!isfinite(values[q])) {
@@ -41,11 +43,14 @@ typedef struct {
     const double *basis; /* [point][mode] */
     double *u;
     dk_integral *integrals; /* [cell] */
+    uint32_t *model;        /* [cell]: the first on which the function is the same */
 } projection;
 
 static void project_cell(void *context, size_t cell, size_t worker)
 {
     const projection *p = context;
+    if (p->model[cell] != cell)
+        return;
     const dk_patch patch = dk_cell_patch(p->space->mesh, cell);
     double weights[DK_MAX_WEIGHTS], *u = p->u + cell * p->space->modes;
     p->integrals[cell] = dk_integrate(&p->grid, p->integrand, worker, &patch, weights);
@@ -69,6 +74,26 @@ static dkdg_status tabulate_basis(dk_scope *scope, projection *p)
     return DKDG_OK;
 }
 
+/* On a lattice, a function repeats along the axes that it does not depend on. */
+static dkdg_status find_models(dk_scope *work, const dk_space *space, unsigned variables, uint32_t *model)
+{
+    const dk_lattice *lattice = space->lattice;
+    uint32_t *first;
+    DK_NEW(work, first, space->mesh->cells);
+    for (uint32_t cell = 0; cell < space->mesh->cells; cell++) {
+        size_t place = cell, index[3];
+        if (lattice && space->dim > 1) {
+            dk_site_index(lattice->sites, lattice->place[cell] / lattice->parts, index);
+            for (int axis = 0; axis < 3; axis++)
+                index[axis] *= variables >> axis & 1;
+            place = dk_site_at(lattice->sites, index) * lattice->parts + dk_cell_kind(space, cell);
+        }
+        first[place] = first[place] ? first[place] : cell + 1;
+        model[cell] = first[place] - 1;
+    }
+    return DKDG_OK;
+}
+
 dkdg_status dk_project(dk_scope *scope, const dk_space *space, const dk_expr *f, double size, size_t threads, double *u,
                        dk_integral *integral)
 {
@@ -87,9 +112,16 @@ dkdg_status dk_project(dk_scope *scope, const dk_space *space, const dk_expr *f,
     DK_TRY(tabulate_basis(work, &p));
     DK_TRY(dk_integrand_create(work, f, size, threads, &p.integrand));
     DK_NEW(work, p.integrals, mesh->cells);
+    DK_NEW(work, p.model, mesh->cells);
+    DK_TRY(find_models(work, space, f->variables, p.model));
     DK_TRY(dk_parallel_polled(work, threads, mesh->cells, project_cell, &p));
-    for (size_t cell = 0; cell < mesh->cells; cell++)
-        dk_add_integral(integral, space->root_volume[cell] * space->root_volume[cell], &p.integrals[cell]);
+    for (size_t cell = 0; cell < mesh->cells; cell++) {
+        const size_t model = p.model[cell];
+        dk_add_integral(integral, space->root_volume[cell] * space->root_volume[cell], &p.integrals[model]);
+        for (size_t i = 0; i < space->modes && model != cell; i++)
+            u[cell * space->modes + i] =
+                u[model * space->modes + i] * (space->root_volume[cell] / space->root_volume[model]);
+    }
     dk_scope_close(work);
     return DKDG_OK;
 }

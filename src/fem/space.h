@@ -2,10 +2,11 @@
 #pragma once
 
 #include "fem/basis.h"
-#include "mesh/mesh.h"
+#include "mesh/lattice.h"
 
 typedef struct {
     const dk_mesh *mesh;
+    const dk_lattice *lattice; /* of the cells; NULL unless its owner knows of one */
     int dim, degree, flux_degree;
     size_t modes, flux_modes, dofs;
     double *root_volume; /* [cell] */
@@ -13,6 +14,28 @@ typedef struct {
     double *nodal;       /* [node][mode] */
     double *modal;       /* its inverse */
 } dk_space;
+
+/* On a lattice, the cells of one part are translates, and so are their facets on one side. What was worked out for one
+ * then serves all of its kind. Without a lattice every kind is DK_OWN_KIND, which is never to be reused. */
+enum { DK_OWN_KIND = 24, DK_KINDS };
+
+static inline size_t dk_cell_kind(const dk_space *space, size_t cell)
+{
+    return space->lattice ? space->lattice->place[cell] % (uint32_t)space->lattice->parts : DK_OWN_KIND;
+}
+
+static inline size_t dk_facet_kind(const dk_space *space, const dk_facet *facet)
+{
+    return space->lattice ? 4 * dk_cell_kind(space, facet->cell[0]) + facet->side[0] : DK_OWN_KIND;
+}
+
+/* Whether this is the first of its kind, which it notes in `seen`. */
+static inline bool dk_is_new_kind(size_t kind, uint32_t *seen)
+{
+    const bool fresh = kind == DK_OWN_KIND || !(*seen >> kind & 1);
+    *seen |= UINT32_C(1) << kind;
+    return fresh;
+}
 
 /* Both bases at one point of a facet, seen from one of its cells, with their physical scaling. */
 typedef struct {

@@ -83,7 +83,9 @@ static dkdg_status plot_spectrum(dk_scope *scope, dk_folder *folder, const spect
     DK_TRY(write_curves(scope, s, &plot.data));
     dk_text_add(script, "set multiplot layout 1,%d title 'The structure factor, from %s'\n", plane ? 2 : 1,
                 s->source->paths > 1 ? dk_format(scope, "%.0f paths", s->source->paths) : "one path");
-    dk_text_add(script, "set xlabel '|k|'\nset ylabel 'S(k)'\nset xrange [0:%.6g]\nset key top right\nset bars 0\n",
+    dk_text_add(script,
+                "set xlabel '|k|'\nset ylabel 'S(k)'\nset xrange [0:%.6g]\nset key top right\nset bars 0\nset "
+                "pointintervalbox 0\n",
                 1.03 * s->longest);
     if (logarithmic)
         dk_plot_log_axis(script, 'y', low, 2 * s->highest);

@@ -9,6 +9,19 @@ static int compare_columns(const void *a, const void *b)
     return (*(const uint32_t *)a > *(const uint32_t *)b) - (*(const uint32_t *)a < *(const uint32_t *)b);
 }
 
+/* Most rows have a few, for which calling qsort is most of the time. */
+static void sort_columns(size_t count, uint32_t *columns)
+{
+    if (count > 16)
+        qsort(columns, count, sizeof *columns, compare_columns);
+    for (size_t k = 1; k < count; k++)
+        for (size_t at = k; at && columns[at] < columns[at - 1]; at--) {
+            const uint32_t moved = columns[at];
+            columns[at] = columns[at - 1];
+            columns[at - 1] = moved;
+        }
+}
+
 dkdg_status dk_matrix_create(dk_scope *scope, size_t count, const dk_position *positions, dk_matrix *matrix)
 {
     DK_SCOPE(work, scope);
@@ -24,7 +37,7 @@ dkdg_status dk_matrix_create(dk_scope *scope, size_t count, const dk_position *p
     for (size_t i = 0; i < count; i++)
         columns[start[positions[i].row + 1]++] = positions[i].column;
     for (size_t row = 0; row < matrix->block_rows; row++) {
-        qsort(columns + start[row], start[row + 1] - start[row], sizeof *columns, compare_columns);
+        sort_columns(start[row + 1] - start[row], columns + start[row]);
         for (size_t k = start[row]; k < start[row + 1]; k++)
             if (k == start[row] || columns[k] != columns[blocks - 1])
                 columns[blocks++] = columns[k];

@@ -92,8 +92,9 @@ dkdg_status dk_run_pilot(dk_scope *scope, dk_stepper *stepper, bool noisy, size_
         .steps = stepper->steps, .substeps = 1, .dt = dt, .stable_dt = INFINITY, .stiffness = pace->stiffness};
     dk_progress_phase(scope, "finding the interaction's speeds");
     DK_TRY(start(&p));
+    size_t patience = most;
     const size_t bytes = p.program.dofs * p.width * sizeof *p.rows;
-    for (p.step = 0; p.step < stepper->steps && pace->substeps <= most;) {
+    for (p.step = 0; p.step < stepper->steps && pace->substeps <= patience;) {
         memcpy(p.saved, p.rows, bytes);
         const double nearness = take_step(&p), count = (double)pace->substeps;
         DK_TRY(p.step % 16 && p.program.dofs * pace->substeps < FEW_DOFS
@@ -102,16 +103,19 @@ dkdg_status dk_run_pilot(dk_scope *scope, dk_stepper *stepper, bool noisy, size_
         if (MARGIN * nearness > 1) {
             pace->substeps = (size_t)ceil(count * fmax(MARGIN * fmin(nearness, 1), 1.1));
             memcpy(p.rows, p.saved, bytes);
-            DK_TRY(pace->substeps <= most ? write_program(&p, pace->substeps) : DKDG_OK);
+            DK_TRY(pace->substeps <= patience ? write_program(&p, pace->substeps) : DKDG_OK);
             continue;
         }
+        const bool collapsed = pace->collapse.seen;
         p.step++;
         pace->stable_dt = fmin(pace->stable_dt, duration / count / (MARGIN * nearness));
         for (size_t path = 0; path < p.width; path++)
             dk_look_for_collapse(problem, p.rows + path, p.width, (double)p.step * dt, &pace->collapse);
+        /* Speeds that go on growing after a collapse will not stop. */
+        patience = pace->collapse.seen && !collapsed ? DK_MIN(most, 16 * pace->substeps + 16) : patience;
     }
-    if (pace->substeps <= most)
-        pace->substeps = (size_t)fmax(ceil(duration / pace->stable_dt), 1);
+    pace->substeps = pace->substeps <= patience ? (size_t)fmax(ceil(duration / pace->stable_dt), 1)
+                                                : DK_MAX(pace->substeps, most + 1);
     dk_scope_close(work);
     return DKDG_OK;
 }

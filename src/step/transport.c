@@ -150,23 +150,29 @@ static dkdg_status build_field_terms(dk_scope *scope, dk_scope *work, const dk_p
     return split_factors(scope, n, own, &volume, &transport->volume);
 }
 
-/* One side's half of a point's normal velocity, times `weight`. */
-static dkdg_status add_field_speed(const dk_space *space, size_t cell, const dk_facet_frame *frame, double weight,
-                                   const dk_trace *trace, dk_strip_builder *speeds)
+/* A facet's points: each side's traces, [side][mode], and its half of the weighted normal velocity,
+ * [side][coefficient]. */
+static void trace_facet(const dk_space *space, const dk_facet_frame *frame, const dk_rule *rule, double *table)
 {
-    const size_t m = space->flux_modes, own = (size_t)space->dim * m;
-    for (size_t k = 0; k < own; k++) {
-        const double normal = frame->normal.x[k / m], value = weight * normal * trace->flux[k % m] / 2;
-        if (fabs(normal) > 1e-14)
-            DK_TRY(dk_strips_add(speeds, cell * own + k, &value, 0));
+    const size_t n = space->modes, m = space->flux_modes, own = (size_t)space->dim * m;
+    for (size_t k = 0; k < 2 * rule->count; k++, table += n + own) {
+        dk_trace trace;
+        dk_trace_at(space, frame, (int)(k % 2), dk_facet_point(frame, rule->points[k / 2]), &trace);
+        memcpy(table, trace.value, n * sizeof *table);
+        for (size_t r = 0; r < own; r++) {
+            const double normal = frame->normal.x[r / m];
+            table[n + r] =
+                fabs(normal) > 1e-14 ? frame->area * rule->weights[k / 2] * normal * trace.flux[r % m] / 2 : 0;
+        }
     }
-    return DKDG_OK;
 }
 
 /* speeds becomes [r][point]: the normal velocity times the quadrature weight. */
-static void facet_speeds(const dk_low_rank *kernel, const dk_facet_frame *frame, const dk_rule *rule,
-                         const dk_point *points, double *values, double *speeds)
+static void facet_speeds(const dk_low_rank *kernel, const dk_facet_frame *frame, const dk_rule *rule, dk_point *points,
+                         double *values, double *speeds)
 {
+    for (size_t q = 0; q < rule->count; q++)
+        points[q] = dk_facet_point(frame, rule->points[q]);
     memset(speeds, 0, kernel->rank * rule->count * sizeof *speeds);
     for (size_t r = 0; r < kernel->rank; r++)
         for (int axis = 0; axis < kernel->mesh->dim; axis++) {
@@ -200,7 +206,7 @@ static dkdg_status build_facet_terms(dk_scope *scope, dk_scope *work, const dk_p
     dk_matrix scatter;
     dk_strip_builder speeds, traces;
     dk_point *points;
-    double *values, *terms;
+    double *values, *terms, *tables;
     DK_TRY(dk_simplex_rule(work, space->dim - 1, 2 * space->degree + (field ? space->flux_degree : 3), &rule));
     DK_TRY(scatter_pattern(work, space, rule.count, &scatter));
     DK_TRY(dk_strips_begin(scope, 1, mesh->facet_count * rule.count, &speeds));
@@ -208,25 +214,29 @@ static dkdg_status build_facet_terms(dk_scope *scope, dk_scope *work, const dk_p
     DK_NEW(work, points, rule.count);
     DK_NEW(work, values, rule.count);
     DK_NEW(work, terms, rank * rule.count);
+    const size_t own = (size_t)space->dim * space->flux_modes;
+    uint32_t seen = 0;
+    DK_NEW(work, tables, rule.count * 2 * DK_KINDS * (n + own));
     for (size_t f = 0; f < mesh->facet_count; f++) {
         const dk_facet *facet = &mesh->facets[f];
-        const dk_facet_frame frame = dk_frame_facet(mesh, facet);
-        for (size_t q = 0; q < rule.count; q++)
-            points[q] = dk_facet_point(&frame, rule.points[q]);
-        if (!field)
-            facet_speeds(&problem->interaction.low_rank, &frame, &rule, points, values, terms);
-        DK_TRY(dk_poll(scope));
+        double *table = tables + dk_facet_kind(space, facet) * 2 * rule.count * (n + own);
+        const bool fresh = dk_is_new_kind(dk_facet_kind(space, facet), &seen);
+        if (fresh || !field) {
+            const dk_facet_frame frame = dk_frame_facet(mesh, facet);
+            if (fresh)
+                trace_facet(space, &frame, &rule, table);
+            if (!field)
+                facet_speeds(&problem->interaction.low_rank, &frame, &rule, points, values, terms);
+        }
+        DK_TRY(dk_poll_round(scope, field ? f : 0));
         for (size_t q = 0; q < rule.count; q++) {
-            for (int side = 0; side < 2; side++) {
-                dk_trace trace;
-                dk_trace_at(space, &frame, side, points[q], &trace);
-                if (field)
-                    DK_TRY(add_field_speed(space, facet->cell[side], &frame, frame.area * rule.weights[q], &trace,
-                                           &speeds));
-                DK_TRY(add_row(&traces, facet->cell[side] * n, n, trace.value, 1));
+            for (size_t side = 0; side < 2; side++, table += n + own) {
+                double *block = dk_matrix_block(&scatter, facet->cell[side], f);
+                for (size_t r = 0; r < own && field; r++)
+                    DK_TRY(dk_strips_add(&speeds, facet->cell[side] * own + r, table + n + r, 0));
+                DK_TRY(add_row(&traces, facet->cell[side] * n, n, table, 1));
                 for (size_t i = 0; i < n; i++)
-                    dk_matrix_block(&scatter, facet->cell[side], f)[i * rule.count + q] +=
-                        side ? trace.value[i] : -trace.value[i];
+                    block[i * rule.count + q] += side ? table[i] : -table[i];
             }
             DK_TRY(add_row(&speeds, 0, rank, terms + q, rule.count));
         }

@@ -81,11 +81,7 @@ static void step_share(void *context, const dk_team *team, size_t member)
 
 void dk_step_forwards(const dk_host_step *host, double *rows, double *mean)
 {
-    host_path path = {host, rows, mean};
-    if (host->threads > 1)
-        dk_run_team(host->threads, step_share, &path);
-    else
-        step_share(&path, NULL, 0);
+    dk_run_team(host->threads, step_share, &(host_path){host, rows, mean});
 }
 
 static void spread(const dk_strips *matrix, size_t row, double weight, double *adjoint)

@@ -1,0 +1,23 @@
+# The structure factor of a soft repulsion, to set beside the random-phase formula S = 1/(1 + rho W(k)/sigma).
+# Here rho = 1/16 and W(k) = 96 sin(k)/k, so S = 1/(1 + 3 sin(k)/k), which peaks at k = 4.49.
+domain:
+  size: 16
+  cells: 64
+model:
+  particles: 1e7
+  diffusivity: 2
+  interaction: 48*(abs(x) < 1)
+space:
+  degree: 2
+time:
+  end: 12
+  steps: 3000
+  scheme: midpoint
+observables:
+  peak: cos(11*pi*x/8)
+  long: cos(pi*x/8)
+ensemble:
+  paths: 256
+output:
+  spectrum: {every: 25, from: 4, modes: 40}
+  series: {every: 25, from: 4}
