@@ -113,6 +113,27 @@ PROBLEMS = {
         "time__steps": 2,
         "ensemble__estimator": "control-variate",
     },
+    "fourier, every radix": {"domain": "{size: [2*pi, 1], cells: [14, 15]}", "time__steps": 2, "compute__solver": "fourier", "ensemble__paths": 3},
+    "fourier, 3D, cg, single": {
+        "domain": "{size: [2*pi, 3, 3], cells: [6, 1, 4]}",
+        "space__method": "cg",
+        "time": "{end: 0.1, steps: 2, scheme: midpoint}",
+        "compute": "{solver: fourier, precision: single}",
+        "ensemble__paths": 33,
+    },
+    "a jumping kernel and a field, padded": {
+        "domain": "{size: [2*pi, 1], cells: [4, 2], boundary: [periodic, reflecting]}",
+        "model": "{particles: 1e6, initial: 2 + sin(x), interaction: x^2 + y^2 < 0.5, coulomb: {strength: 2}}",
+        "time__steps": 2,
+        "ensemble": "{estimator: control-variate, paths: 33}",
+    },
+    "a kinked kernel on a mesh, in deviations": {
+        "domain": f"{{shape: file, file: '{MESHES}/square-41.msh'}}",
+        "model": "{particles: 1e24, interaction: exp(-abs(y)), interaction_tolerance: 1e-2}",
+        "space__interaction": "grid",
+        "time__steps": 2,
+        "ensemble__paths": 2,
+    },
     "single, in windows": {
         "compute__precision": "single",
         "compute__history_megabytes": 0.002,
@@ -193,6 +214,26 @@ class Backend(Case):
                 rtol=1e-8,
                 equal_nan=False,
             )
+
+    def test_series_and_spectra_match_the_cpu(self):
+        output = {"output__series": "{every: 1, from: 0.05}", "output__spectrum": "{every: 1, modes: 2}", "time__steps": 2}
+        square = {"domain": "{size: [2*pi, 1], cells: [4, 3]}", "compute__precision": "single"}
+        mesh = {"domain": f"{{shape: file, file: '{MESHES}/square-41.msh'}}", "ensemble__paths": 33}
+        for settings in ({"model__interaction": "abs(x) < 1"}, square, mesh):
+            self.compare(output | settings)
+            for name, columns in (("series", range(2, 8)), ("spectrum", None)):
+                cpu, *gpu = (
+                    np.loadtxt(self.folder / out / f"case-0/{name}.csv", delimiter=",", skiprows=1, usecols=columns)
+                    for out in ("cpu", *PLANS)
+                )
+                for table in gpu:
+                    np.testing.assert_allclose(table, cpu, 1e-4 if settings is square else 1e-7, 1e-9, False)
+
+    def test_a_path_that_outruns_its_sub_steps_is_noticed(self):
+        fast = {"model": "{particles: 1e3, interaction: -40*cos(x)}", "time": "{end: 1, steps: 20, substeps: 1}", "ensemble__paths": 33}
+        for plan in PLANS:
+            done = self.dkdg("run", self.config(BASE), *flags({"compute__backend": "cuda", "compute__plan": plan, **fast}), status=1)
+            self.assertIn("moves the density too fast", done.stderr)
 
     @only_emulated
     def test_small_memory_means_several_batches(self):

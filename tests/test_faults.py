@@ -74,19 +74,49 @@ class Forces(Case):
         self.assertIn("model.initial reaches", messages)
 
     def test_an_interaction_is_never_dropped(self):
-        sampled = {"estimator": "monte-carlo", "ensemble": {"paths": 1}}
-        for domain, kernel, words in (
-            ({}, "abs(x) < 0.1", "W jumps by 1"),
-            ({}, "x^2 + 0.1*(abs(x) < 0.3)", "W jumps by 0.1"),
-            ({}, "x^2 + exp(-(x/1e-6)^2)", "narrow"),
-            (SQUARE, "max(0, 1 - sqrt(x^2 + y^2)/0.002)^2", "narrow"),
-            (SQUARE, "exp(-((sqrt(x^2 + y^2) - 0.3)/1e-5)^2)", "narrow"),
+        """Each kernel has a feature that no probe would find. Its transform adds to the diffusivity."""
+        wave = {"initial": "1 + 0.01*cos(2*pi*x)", "particles": 1e20, "degree": 3, "estimator": "monte-carlo", "ensemble": {"paths": 2}}
+        time = {"end": 0.01, "steps": 20, "scheme": "midpoint"}
+        line, square = {"boundary": "periodic", "cells": 8}, {"boundary": "periodic", "size": [1, 1], "cells": [8, 1]}
+        for domain, kernel, transform in (
+            (line, "2500*(abs(x) < 1e-4)", 0.5),
+            (line, "cos(2*pi*x) + exp(-(x/1e-6)^2)/2e-6/sqrt(pi)", 1),
+            (line, "exp(-((abs(x) - 0.5)/1e-7)^2)/2e-6/sqrt(pi)", -0.05),
+            (square, "3/pi/0.002^2*max(0, 1 - sqrt(x^2 + y^2)/0.002)^2", 0.5),
         ):
-            self.assertIn(words, self.attempt(problem(domain=domain, interaction=kernel, **sampled), status=2)[1])
-        particles = problem(interaction="exp(-(x/1e-7)^2)", particles=10, estimator="particles")
-        self.assertIn("narrow", self.attempt(particles, status=2)[1])
-        case, messages = self.attempt(problem(interaction="exp(-(x/0.1)^2)/10", **sampled))
+            case, messages = self.attempt(problem("cos(2*pi*x)", domain=domain, time=time, interaction=kernel, **wave))
+            self.assertEqual((messages, case["interaction"]["method"]), ("", "grid"))
+            self.assert_within(case["means"]["f"], 0.005 * exp(-0.04 * pi**2 * (0.5 + transform)), 3e-7)
+        case, messages = self.attempt(problem(interaction="exp(-(x/0.1)^2)/10", **wave))
         self.assertEqual((messages, case["interaction"]["rank"] > 5), ("", True))
+
+    def test_too_few_sub_steps_are_noticed(self):
+        sampled = {"estimator": "monte-carlo", "ensemble": {"paths": 40}, "domain": {"boundary": "periodic"}}
+        for model, words in (
+            ({"interaction": "2000*(abs(x) < 0.002)"}, "even without noise, model.interaction moves the density too fast"),
+            ({"interaction": "-9*cos(2*pi*x)", "particles": 1e4}, "on path"),
+        ):
+            config = problem(**model, **sampled)
+            messages = self.attempt(config, "--set", "time.substeps=1", status=1)[1]
+            self.assertIn(words, messages)
+            self.assertIn("Set time.substeps to", messages)
+            self.assertGreater(self.attempt(config)[0]["interaction"]["substeps"], 1)
+
+    def test_a_collapse_is_called_that(self):
+        """The critical strength is -8 pi times the diffusivity. In the last case only the noise starts it."""
+        peak = {"domain": {**SQUARE, "cells": 12}, "initial": "exp(-40*((x - 0.5)^2 + (y - 0.5)^2))", "degree": 2}
+        sampled = {"estimator": "monte-carlo", "ensemble": {"paths": 2}, "time": {"end": 0.05, "steps": 25}}
+        self.assertEqual(self.attempt(problem(coulomb={"strength": -5}, **peak, **sampled))[1], "")
+        uniform = {"domain": {**SQUARE, "cells": 6}, "particles": 1e5}
+        for config in (problem(coulomb={"strength": -30}, **peak, **sampled), problem(coulomb={"strength": -150}, **uniform, **sampled)):
+            self.assertIn("model.coulomb makes the density collapse", self.attempt(config, status=None)[1])
+
+    def test_a_tolerance_that_is_not_met_is_said(self):
+        mesh = {"file": str(MESHES / "square-41.msh"), "shape": "file"}
+        config = problem(domain=mesh, interaction="x^2 + y^2 < 0.04", interaction_tolerance=1e-12, estimator="linear-noise", time={"end": 1e-3, "steps": 1})
+        case, messages = self.attempt(config)
+        self.assertIn("model.interaction_tolerance of 1e-12 is not met", messages)
+        self.assertLess(case["interaction"]["error"], 1e-3)
 
 
 class References(Case):

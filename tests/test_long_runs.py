@@ -228,6 +228,19 @@ class LongRuns(Case):
         fresh = self.run_json(config, "fresh", ensemble__paths=100)["cases"][0]
         self.assertAlmostEqual(extended["moments"]["f^2"]["value"], fresh["moments"]["f^2"]["value"], delta=1e-10)
 
+    def test_a_stored_interaction_keeps_its_terms_and_sub_steps(self):
+        """A fresh run takes this one through a grid. The values are the first release's, for 64 and 100 paths."""
+        shutil.copytree(ROOT / "tests/stored/format-1", self.folder / "old")
+        self.dkdg("merge", "old/terms-0", "old/terms-1", "--out", "merged")
+        self.assertAlmostEqual(self.results("merged")["cases"][0]["moments"]["f^2"]["value"], 0.03698475455205, delta=1e-10)
+        config = self.config(json.dumps(self.results("old/terms-0")["config"]), "old.json")
+        self.run_json(config, "merged", "--resume", ensemble__paths=70)
+        asked = {"space__interaction": "low-rank", "time__substeps": "bound"}
+        for out, settings in (("merged", {}), ("asked", asked)):
+            case = self.run_json(config, out, "--resume", ensemble__paths=100, **settings)["cases"][0]
+            self.assertAlmostEqual(case["moments"]["f^2"]["value"], 0.03697741857217, delta=1e-10)
+        self.assertEqual(self.run_json(config, "fresh")["cases"][0]["interaction"]["method"], "grid")
+
 
 if __name__ == "__main__":
     unittest.main()

@@ -44,6 +44,11 @@ static const struct {
      "{domain: {size: [2*pi, 2*pi], cells: 7}, model: {particles: 1e7, initial: 2 + sin(x), interaction: cos(x - y)},"
      " time: {end: 0.02, steps: 2}, observables: {f: cos(x)*sin(y)}, compute: {solver: direct}}",
      0},
+    {"2D, fourier, a kernel that jumps",
+     "{domain: {size: [2*pi, 2], cells: [6, 4]}, model: {particles: 1e7, initial: 2 + sin(x), interaction: x^2 + y^2 < "
+     "0.5},"
+     " time: {end: 0.02, steps: 2}, observables: {f: cos(x)}, compute: {solver: fourier}}",
+     0},
     {"2D, random start, limiter",
      "{domain: {size: [2*pi, 2], cells: [5, 2]}, model: {particles: 60, initial: 2 + sin(x), start: poisson},"
      " space: {positivity: true}, time: {end: 0.02, steps: 2}, observables: {f: cos(x)}}",

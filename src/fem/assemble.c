@@ -87,7 +87,7 @@ static dkdg_status add_facet_terms(dk_scope *scope, const dk_space *space, int d
             at.blocks[k / 2][k % 2] = blocks + (4 * kind + k) * size;
         if (dk_is_new_kind(kind, &seen)) {
             memset(at.blocks[0][0], 0, 4 * size * sizeof *blocks);
-            at.frame = dk_frame_facet(space->mesh, facet);
+            at.frame = dk_frame_facet(space, facet);
             visit_points(&at, rule.count, rule.points, rule.weights, term, context);
         }
         for (size_t k = 0; k < 4; k++)
@@ -124,7 +124,7 @@ double dk_safe_penalty(const dk_space *space)
 {
     double penalty = 0;
     for (size_t f = 0; f < space->mesh->facet_count; f++) {
-        const dk_facet_frame frame = dk_frame_facet(space->mesh, &space->mesh->facets[f]);
+        const dk_facet_frame frame = dk_frame_facet(space, &space->mesh->facets[f]);
         penalty = fmax(penalty, automatic_tau(space, &frame) / 2 * facet_size(space->dim, &frame));
     }
     return penalty;
@@ -292,7 +292,7 @@ static dkdg_status add_upwind_terms(dk_scope *scope, const dk_space *space, cons
     const dk_rule_sink sink = {.degree = 2 * space->degree, .goal = 1e-6, .add = add_rough_facet_line, .context = &f};
     for (size_t k = 0; k < space->mesh->facet_count; k++) {
         const dk_facet *facet = &space->mesh->facets[k];
-        f.at.frame = dk_frame_facet(space->mesh, facet);
+        f.at.frame = dk_frame_facet(space, facet);
         for (size_t i = 0; i < 4; i++)
             f.at.blocks[i / 2][i % 2] = dk_matrix_block(a, facet->cell[i / 2], facet->cell[i % 2]);
         const dk_patch patch = dk_simplex_patch(space->dim - 1, f.at.frame.vertices);

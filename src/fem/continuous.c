@@ -7,7 +7,7 @@
 /* Nodes are matched on the unit simplex, where they are 1/p apart whatever the cell's size. */
 static void join_across(const dk_space *space, const dk_facet *facet, uint32_t *parent)
 {
-    const dk_facet_frame frame = dk_frame_facet(space->mesh, facet);
+    const dk_facet_frame frame = dk_frame_facet(space, facet);
     const uint32_t n = (uint32_t)space->modes;
     for (uint32_t i = 0; i < n; i++) {
         const dk_point node = space->nodes[i];

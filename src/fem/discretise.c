@@ -119,8 +119,7 @@ dkdg_status dk_project(dk_scope *scope, const dk_space *space, const dk_expr *f,
         const size_t model = p.model[cell];
         dk_add_integral(integral, space->root_volume[cell] * space->root_volume[cell], &p.integrals[model]);
         for (size_t i = 0; i < space->modes && model != cell; i++)
-            u[cell * space->modes + i] =
-                u[model * space->modes + i] * (space->root_volume[cell] / space->root_volume[model]);
+            u[cell * space->modes + i] = u[model * space->modes + i];
     }
     dk_scope_close(work);
     return DKDG_OK;

@@ -22,12 +22,28 @@ dkdg_status dk_space_create(dk_scope *scope, const dk_mesh *mesh, int degree, in
     return DKDG_OK;
 }
 
-dk_facet_frame dk_frame_facet(const dk_mesh *mesh, const dk_facet *facet)
+/* Rounded coordinates give its cells slightly different volumes, and a block that they share would then lose mass. */
+void dk_space_use_lattice(dk_space *space, const dk_lattice *lattice)
 {
+    double volume = 1;
+    if (!lattice->place)
+        return;
+    space->lattice = lattice;
+    for (int axis = 0; axis < space->dim; axis++)
+        volume *= lattice->spacing.x[axis];
+    for (size_t cell = 0; cell < space->mesh->cells; cell++)
+        space->root_volume[cell] = sqrt(volume / (double)lattice->parts);
+}
+
+dk_facet_frame dk_frame_facet(const dk_space *space, const dk_facet *facet)
+{
+    const dk_mesh *mesh = space->mesh;
     dk_facet_frame frame = {.map = {dk_map_cell(mesh, facet->cell[0]), dk_map_cell(mesh, facet->cell[1])},
                             .shift = dk_facet_shift(mesh, facet)};
     dk_side_vertices(mesh, facet->cell[0], facet->side[0], frame.vertices);
     frame.area = dk_side_normal(&frame.map[0], facet->side[0], &frame.normal);
+    for (int side = 0; side < 2 && space->lattice; side++)
+        frame.map[side].volume = *space->root_volume * *space->root_volume;
     return frame;
 }
 

@@ -6,7 +6,7 @@
 
 typedef struct {
     const dk_mesh *mesh;
-    const dk_lattice *lattice; /* of the cells; NULL unless its owner knows of one */
+    const dk_lattice *lattice; /* of the cells; or NULL */
     int dim, degree, flux_degree;
     size_t modes, flux_modes, dofs;
     double *root_volume; /* [cell] */
@@ -49,8 +49,10 @@ typedef struct {
 } dk_facet_frame;
 
 dkdg_status dk_space_create(dk_scope *scope, const dk_mesh *mesh, int degree, int flux_degree, dk_space *space);
+/* Tells it that its mesh is a lattice, if that is so. */
+void dk_space_use_lattice(dk_space *space, const dk_lattice *lattice);
 
-dk_facet_frame dk_frame_facet(const dk_mesh *mesh, const dk_facet *facet);
+dk_facet_frame dk_frame_facet(const dk_space *space, const dk_facet *facet);
 /* A point of the unit facet, as the first cell sees it. */
 dk_point dk_facet_point(const dk_facet_frame *frame, dk_point reference);
 void dk_trace_at(const dk_space *space, const dk_facet_frame *frame, int side, dk_point point, dk_trace *trace);

@@ -292,7 +292,7 @@ dkdg_status dk_problem_build(dk_scope *scope, const dk_settings *settings, dk_pr
     for (int axis = 0; axis < 3; axis++)
         problem->local.domain.origin[axis] -= problem->mesh.origin.x[axis];
     DK_TRY(dk_space_create(scope, &problem->mesh, (int)settings->space.degree, flux_degree(settings), &problem->space));
-    problem->space.lattice = problem->lattice.place ? &problem->lattice : NULL;
+    dk_space_use_lattice(&problem->space, &problem->lattice);
     dk_progress_phase(scope, "integrating the functions");
     DK_TRY(discretise_initial(scope, problem));
     DK_TRY(discretise_observables(scope, problem));

@@ -163,8 +163,9 @@ dkdg_status dk_measure_step_bias(dk_scope *scope, const dk_problem *problem, uin
                                 : steps > 256                                          ? 10 * GOAL
                                                                                        : GOAL;
         /* A few percent of a usual ensemble's work, or a few seconds if that is more. */
-        const size_t affordable =
-            DK_MAX(256 * whole.start.count, 32000000 / (settings->time.steps * p.systems[1].substeps)) / few;
+        const size_t affordable = DK_MAX(256 * whole.start.count, (problem->interaction.in_pairs ? 2000000 : 32000000) /
+                                                                      (settings->time.steps * p.systems[1].substeps)) /
+                                  few;
         DK_TRY(measure(&p, DK_MIN(DK_MIN(affordable, (size_t)MOST_PATHS), wanted), accepted, biases));
         if (!(worst_bias(&p, biases, 0, 1) > accepted))
             break;

@@ -11,8 +11,6 @@ const char *const dk_solver_names[] = {"auto", "direct", "dense", "chebyshev", "
 /* Below what a float resolves, once the sum over a strip is allowed for. */
 static const double single_negligible = 1e-8;
 enum { STAGED_RATIO = 4, BYTES_PER_NUMBER = 12 };
-#define SWEEP_SHARE 0.6
-#define THIN_STIFFNESS 0.1
 
 size_t dk_solver_work_rows(const dk_solver *solver)
 {
@@ -167,8 +165,16 @@ static dkdg_status build_fastest(dk_scope *scope, const dk_system *system, dk_so
     return solver->factor.upper.height ? finish_direct(scope, system, solver) : build_dense(scope, system, solver);
 }
 
-/* Where the transforms are cheap, only a thin factor or a small dense product can beat them. The factor is thin on a
- * small mesh, or where the step is short. Its attempt is not begun where neither holds. */
+/* A factor is thin on a small mesh, or where the step is short; triangles of degree 1 have the least fill. On a large
+ * mesh it must promise more, since it takes seconds to make. */
+static bool may_be_thin(const dk_system *system)
+{
+    const size_t size = dk_matrix_rows(system->matrix);
+    const double stiffest = system->matrix->height <= 3 && system->lattice->dim == 2 ? 8 : 0.1;
+    return size < 30000 || system->stiffness < stiffest / (size < 600000 ? 1 : 16);
+}
+
+/* Where the transforms are cheap, only a thin factor or a small dense product can beat them. */
 static dkdg_status build_fastest_on_lattice(dk_scope *scope, const dk_system *system, dk_solver *solver)
 {
     const dk_matrix *k = system->matrix;
@@ -182,8 +188,8 @@ static dkdg_status build_fastest_on_lattice(dk_scope *scope, const dk_system *sy
     if (affordable && system->staged && size * size / STAGED_RATIO > cost)
         return finish_fourier(fourier, system, solver);
     if (affordable && !system->staged) {
-        const dk_budget budget = {cost * SWEEP_SHARE, fmax(system->solves * cost, 1e8)};
-        if (size < 30000 || system->stiffness < THIN_STIFFNESS)
+        const dk_budget budget = {cost, fmax(system->solves * cost, 1e8)};
+        if (may_be_thin(system))
             DK_TRY(build_factor(scope, system, budget, solver));
         if (!solver->factor.upper.height)
             return finish_fourier(fourier, system, solver);

@@ -86,7 +86,7 @@ void dk_look_for_collapse(const dk_problem *problem, const double *u, size_t str
         const double volume = parts * space->root_volume[cell] * space->root_volume[cell];
         const double area = space->dim == 1 ? volume * volume : space->dim == 2 ? volume : cbrt(volume * volume);
         const double rate = strength * sqrt(square) / space->root_volume[cell] - screening * screening;
-        if (rate * area > 2 * space->degree * space->degree)
+        if (!(rate * area <= 2 * space->degree * space->degree))
             *sign = (dk_collapse_sign){true, cell, time};
     }
 }

@@ -78,6 +78,14 @@ static dkdg_status start(pilot *p)
     return DKDG_OK;
 }
 
+/* A collapse may begin and end within one step. Then the step's start, or what became of it, shows where. */
+static void blame_attraction(const pilot *p, dk_collapse_sign *sign)
+{
+    for (size_t k = 0; k < 2 * p->width; k++)
+        dk_look_for_collapse(p->stepper->problem, (k < p->width ? p->saved : p->rows) + k % p->width, p->width,
+                             (double)p->step * p->stepper->operators.dt, sign);
+}
+
 /* A step that came too near is taken again with more sub-steps. One that went past may have gone wild, and says no more
  * than that they were too few. */
 dkdg_status dk_run_pilot(dk_scope *scope, dk_stepper *stepper, bool noisy, size_t most, dk_pace *pace)
@@ -102,6 +110,8 @@ dkdg_status dk_run_pilot(dk_scope *scope, dk_stepper *stepper, bool noisy, size_
                    : dk_progress(scope, (double)p.step / (double)stepper->steps, -1));
         if (MARGIN * nearness > 1) {
             pace->substeps = (size_t)ceil(count * fmax(MARGIN * fmin(nearness, 1), 1.1));
+            if (pace->substeps > patience)
+                blame_attraction(&p, &pace->collapse);
             memcpy(p.rows, p.saved, bytes);
             DK_TRY(pace->substeps <= patience ? write_program(&p, pace->substeps) : DKDG_OK);
             continue;

@@ -222,7 +222,7 @@ static dkdg_status build_facet_terms(dk_scope *scope, dk_scope *work, const dk_p
         double *table = tables + dk_facet_kind(space, facet) * 2 * rule.count * (n + own);
         const bool fresh = dk_is_new_kind(dk_facet_kind(space, facet), &seen);
         if (fresh || !field) {
-            const dk_facet_frame frame = dk_frame_facet(mesh, facet);
+            const dk_facet_frame frame = dk_frame_facet(space, facet);
             if (fresh)
                 trace_facet(space, &frame, &rule, table);
             if (!field)
