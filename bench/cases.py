@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 PARTICLES, DIFFUSIVITY, DT = 5e5, 0.5, 2.5e-4
+# For large meshes; and a short-range kernel, STRENGTH exp(-(r/CORE)^3).
+MANY_PARTICLES, STRENGTH, CORE = 1e14, 100, 0.2
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+import boxes
 import numpy_solver
 import studies
 from cases import CASES, PARTICLES, Case, Sample, dkdg, print_table, rate
@@ -88,6 +89,8 @@ def growth(program: Path, repeats: int) -> None:
     pairs = [
         ("cells ×10", line, replace(line, side=320, paths=1024)),
         ("cells ×10", square, replace(square, side=101, paths=32, steps=50)),
+        ("cells ×10", replace(square, side=120, paths=16, steps=30), replace(square, side=384, paths=16, steps=6)),
+        ("cells ×10", replace(cube, side=15, paths=16, steps=20), replace(cube, side=32, paths=16, steps=4)),
         ("cells ×10", cube, replace(cube, side=13, paths=32, steps=20)),
         ("paths ×10", line2, replace(line2, paths=40960)),
         *((f"degree {p}", line, replace(line, degree=p, paths=16384 // p**2)) for p in (2, 3, 4, 8)),
@@ -128,13 +131,17 @@ def estimators(program: Path) -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parts = ["numpy", "dolfinx", "phases", "features", "growth", "estimators", "multilevel", "references", "limiter"]
+    parts = ["large", "numpy", "dolfinx", "jax", "fourier", "few", "phases", "features", "growth", "estimators", "multilevel", "references", "limiter"]
     parser.add_argument("--dkdg", type=Path, default=Path(__file__).parent.parent / "build" / "dkdg")
+    parser.add_argument("--against", type=Path, help="another build of dkdg, for the part `fourier`")
+    parser.add_argument("--jax", type=Path, default=Path(sys.executable), help="a Python that has JAX")
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--only", choices=parts, nargs="+", default=parts)
     arguments = parser.parse_args()
     program, agreed = arguments.dkdg, True
     print(f"On {dkdg(program, replace(CASES[0], paths=1))['cases'][0]['device']}")
+    if "large" in arguments.only:
+        boxes.large_meshes(program)
     if "numpy" in arguments.only:
         agreed = against(program, "batched NumPy", numpy_solver.sample, ([128, 256, 1024], [8, 32]), "periodic")
     if "dolfinx" in arguments.only and importlib.util.find_spec("dolfinx"):
@@ -143,6 +150,12 @@ def main() -> int:
         agreed = against(program, "DOLFINx", dolfinx_solver.sample, ([32], [12]), "reflecting") and agreed
     elif "dolfinx" in arguments.only:
         print("\nDOLFINx is not installed (python3-dolfinx), so it is left out.")
+    if "jax" in arguments.only:
+        agreed = boxes.against_jax(program, arguments.jax, arguments.repeats) and agreed
+    if "fourier" in arguments.only:
+        boxes.against_factor(program, arguments.against, arguments.repeats)
+    if "few" in arguments.only:
+        boxes.few_paths(program, arguments.repeats)
     if "phases" in arguments.only:
         phases(program)
     if "features" in arguments.only:

@@ -6,14 +6,14 @@ domain:
 model:
   particles: 1e7
   diffusivity: 1
-  interaction: 560*exp(-(x^2 + y^2)^2)
+  interaction: 1250*exp(-(x^2 + y^2)^2)
 space:
   degree: 2
 time:
   end: 4
-  steps: 800
+  steps: 2000
 ensemble:
   paths: 1
 output:
   fields: {times: [end]}
-  spectrum: {every: 20, from: 3, modes: 22}
+  spectrum: {every: 50, from: 3, modes: 22}

@@ -1,5 +1,6 @@
 # The structure factor of a soft repulsion, to set beside the random-phase formula S = 1/(1 + rho W(k)/sigma).
-# Here rho = 1/16 and W(k) = 96 sin(k)/k, so S = 1/(1 + 3 sin(k)/k), which peaks at k = 4.49.
+# Here rho = 1/16 and W(k) = 96 sin(k)/k, so S = 1/(1 + 3 sin(k)/k), which peaks at k = 4.49. structure-factor.gp
+# draws that through the points.
 domain:
   size: 16
   cells: 64
@@ -10,14 +11,14 @@ model:
 space:
   degree: 2
 time:
-  end: 12
-  steps: 3000
+  end: 8
+  steps: 1600
   scheme: midpoint
 observables:
   peak: cos(11*pi*x/8)
   long: cos(pi*x/8)
 ensemble:
-  paths: 256
+  paths: 128
 output:
-  spectrum: {every: 25, from: 4, modes: 40}
-  series: {every: 25, from: 4}
+  spectrum: {every: 10, from: 3, modes: 40}
+  series: {every: 10, from: 3}

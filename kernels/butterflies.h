@@ -152,18 +152,21 @@ DK_INLINE void dk_fetch_site(dk_ahead *ahead)
 typedef struct {
     dk_line line;
     const real *roots;
-    dk_index length, legs, pieces;
+    dk_index length, legs, pieces, beyond;
     dk_ahead *ahead;
 } dk_stage_of_line;
 
-/* Butterfly j of each piece. Leg s is turned by root j s pieces: after the transform on the way there, and before it on
- * the way back. */
+/* Butterflies [j, j + beyond) of each piece. Leg k is turned by root k j pieces: after the transform on the way there,
+ * and before it on the way back. */
 DK_INLINE void dk_butterflies(int radix, bool before, bool after, const dk_stage_of_line *s, dk_index j)
 {
-    const dk_index leg = s->legs * s->line.step, stride = s->line.stride;
+    const dk_index step = s->line.step, leg = s->legs * step, stride = s->line.stride;
+    const dk_index count = s->pieces * s->beyond, skipped = (dk_index)radix * leg - s->beyond * step;
     DK_ROLLED
-    for (dk_index piece = 0, row = j * s->line.step; piece < s->pieces; piece++, row += (dk_index)radix * leg) {
+    for (dk_index done = 0, row = j * step, left = s->beyond; done < count; done++) {
         lane *re = dk_rows_on(s->line.re, row, stride), *im = dk_rows_on(s->line.im, row, stride);
+        row += step + (--left ? 0 : skipped);
+        left = left ? left : s->beyond;
         dk_fetch_site(s->ahead);
         dk_fetch_site(s->ahead);
         DK_NEVER_UNROLLED
@@ -190,7 +193,7 @@ DK_INLINE void dk_small_stage(int radix, bool back, const dk_stage_of_line *s)
 {
     dk_butterflies(radix, false, false, s, 0);
     DK_ROLLED
-    for (dk_index j = 1; j < s->legs; j++)
+    for (dk_index j = s->beyond; j < s->legs; j += s->beyond)
         if (back)
             dk_butterflies(radix, true, false, s, j);
         else
@@ -256,17 +259,17 @@ DK_INLINE void dk_odd_stage(dk_index radix, bool back, const dk_stage_of_line *s
             const dk_index row = (piece * radix * s->legs + j) * s->line.step;
             const dk_line legs = {dk_rows_on(s->line.re, row, stride), dk_rows_on(s->line.im, row, stride),
                                   s->legs * s->line.step, stride};
-            dk_odd_butterfly(radix, back, s, &legs, &room, j * s->pieces);
+            dk_odd_butterfly(radix, back, s, &legs, &room, (j - j % s->beyond) * s->pieces);
         }
     }
 }
 
 /* Decimation in frequency; or `back`, its stages undone last first, which leaves `length` times the inverse. An even
- * radix other than 4 is the last. */
+ * radix other than 4 is the last of its group. */
 DK_OUTLINE void dk_transform_line(const dk_grid_axis *axis, dk_line line, bool back, lane *scratch, dk_ahead ahead)
 {
-    dk_stage_of_line s = {line, (const real *)axis->roots, axis->length, back ? 1 : axis->length,
-                          back ? axis->length : 1, &ahead};
+    dk_stage_of_line s = {
+        line, (const real *)axis->roots, axis->length, back ? 1 : axis->length, back ? axis->length : 1, 1, &ahead};
     s.line.re = back ? line.im : line.re;
     s.line.im = back ? line.re : line.im;
 #ifndef DK_DEVICE
@@ -275,6 +278,7 @@ DK_OUTLINE void dk_transform_line(const dk_grid_axis *axis, dk_line line, bool b
     DK_ROLLED
     for (uint32_t k = 0; k < axis->stages; k++) {
         const uint32_t radix = axis->radix[back ? axis->stages - 1 - k : k];
+        s.beyond = axis->beyond[back ? axis->stages - 1 - k : k];
         s.legs = back ? s.legs : (uint32_t)s.legs / radix;
         s.pieces = back ? (uint32_t)s.pieces / radix : s.pieces;
         if (radix == 4)

@@ -2,8 +2,10 @@
  * vector.
  *
  * A site of the grid holds several real *channels*. Two of them make one complex number, in two neighbouring rows. The
- * transforms work in place, so waves are left in the digit-reversed order of the radices, and are taken back from it.
- */
+ * transforms work in place, so waves are left in a digit-reversed order, and are taken back from it.
+ *
+ * An axis's stages come in groups, whose lengths have no common factor. With the sites laid out by Good's map, the
+ * groups are like so many further axes, and need no turning between them. A padded axis keeps its order, in one group. */
 #pragma once
 
 #include "inline.h"
@@ -18,7 +20,8 @@ typedef struct {
     uint32_t length, filled; /* sites from `filled` on are padding, which is zero */
     uint32_t stride;         /* in rows */
     uint32_t stages, radix[DK_MAX_STAGES];
-    const void *roots; /* [length][2]: exp(-2 pi i j / length) */
+    uint32_t beyond[DK_MAX_STAGES]; /* the product of the later groups' lengths */
+    const void *roots;              /* [length][2]: exp(-2 pi i j / length) */
 } dk_grid_axis;
 
 typedef struct {
@@ -49,13 +52,23 @@ DK_INLINE uint32_t dk_phase_count(const dk_fourier *f)
     return f->symbol ? 2 * f->dim + 1 : f->dim;
 }
 
-/* Where a transform leaves a wave number. */
+/* Where a transform leaves a wave number. Each group takes it modulo its own length. */
 DK_INLINE uint32_t dk_wave_position(const dk_grid_axis *axis, uint32_t wave)
 {
     uint32_t position = 0;
-    for (uint32_t k = 0, legs = axis->length; k < axis->stages; wave /= axis->radix[k++]) {
+    for (uint32_t k = 0, legs = axis->length, rest = wave; k < axis->stages; k++) {
         legs /= axis->radix[k];
-        position += wave % axis->radix[k] * legs;
+        position += rest % axis->radix[k] * legs;
+        rest = legs == axis->beyond[k] ? wave : rest / axis->radix[k];
     }
     return position;
+}
+
+/* The site that lies at a position before the transform: the sum of each group's digit times the others' lengths. */
+DK_INLINE uint32_t dk_site_at_position(const dk_grid_axis *axis, uint32_t position)
+{
+    uint64_t site = 0;
+    for (uint32_t k = 0, span = axis->length; k < axis->stages; span = axis->beyond[k++])
+        site += (uint64_t)(position % span / axis->beyond[k]) * (axis->length / (span / axis->beyond[k]));
+    return (uint32_t)(site % axis->length);
 }

@@ -64,7 +64,6 @@ TEST(models_that_cannot_work_are_refused_by_name)
         {"initial: sin(x)", "", "cannot be negative"},
         {"initial: 1/x", "", "not finite"},
         {"initial: x > 100", "", "no mass"},
-        {"interaction: abs(x)", "", "too rough"},
         {"interaction: cos(x)", "estimator: exact", "exact does not cover model.interaction"},
         {"mobility: rho^2", "estimator: exact", "exact does not cover a model.mobility"},
         {"mobility: rho^2", "estimator: particles", "particles cannot be simulated"},

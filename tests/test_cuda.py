@@ -118,7 +118,8 @@ PROBLEMS = {
         "domain": "{size: [2*pi, 3, 3], cells: [6, 1, 4]}",
         "space__method": "cg",
         "time": "{end: 0.1, steps: 2, scheme: midpoint}",
-        "compute": "{solver: fourier, precision: single}",
+        "compute__solver": "fourier",
+        "compute__precision": "single",
         "ensemble__paths": 33,
     },
     "a jumping kernel and a field, padded": {

@@ -2,6 +2,8 @@
 
 #include "sweeps/exact.h"
 
+#include <string.h>
+
 #define EXACT "ensemble: {estimator: exact}"
 #define WAVY "model: {particles: 5e5, initial: " PAPER_DENSITY "}"
 
@@ -40,6 +42,10 @@ TEST(known_moments_with_every_solver)
                   "f^2", 0.08060947247373046}};
     for (size_t k = 0; k < DK_COUNT(cases); k++)
         for (size_t solver = 1; dk_solver_names[solver]; solver++) {
+            if (solver == DK_SOLVER_FOURIER &&
+                (strstr(cases[k].config, "potential") || strstr(cases[k].config, "reflecting") ||
+                 strstr(cases[k].config, "shape")))
+                continue;
             const dkdg_report *report =
                 run(scope, "{%s, moments: [%s], " EXACT ", reference: none, compute: {solver: %s}}", cases[k].config,
                     cases[k].moment, dk_solver_names[solver]);

@@ -6,6 +6,8 @@
 #include "ensemble/scheme_sampler.h"
 #include "sweeps/adjoint.h"
 
+#include <float.h>
+
 static double *scrambled(dk_scope *scope, const dk_program *program)
 {
     double *rows = new_vector(scope, program->rows);
@@ -22,6 +24,8 @@ TEST(a_step_and_its_transpose_match_the_factors)
                                            {"size: 1, cells: 120", "degree: 2"},
                                            {"size: 1, cells: 128", "degree: 4, method: dg-penalty-free"},
                                            {"size: 1, cells: 2*7*11", "degree: 3, method: cg"},
+                                           {"size: 1, cells: 2*27*25", "degree: 1"},
+                                           {"size: 1, cells: 16*9*49", "degree: 1"},
                                            {"size: 1, cells: 127", "degree: 8"},
                                            {"size: [1, 2], cells: [9, 10]", "degree: 1"},
                                            {"size: [1, 2], cells: [1, 25], origin: 1e6", "degree: 2"},
@@ -44,7 +48,8 @@ TEST(a_step_and_its_transpose_match_the_factors)
             assert_int_equal(stepper->operators.implicit.kind, fourier ? DK_SOLVER_FOURIER : DK_SOLVER_DIRECT);
             const dk_host_step host = dk_host_step_of(stepper);
             dofs = stepper->host.dofs;
-            rounding = 1e-11 + 1e-14 * stepper->operators.stiffness;
+            /* A stiff factor solves for the change, whose right side sums up to 100 such entries, twice. */
+            rounding = 1e-11 + 200 * DBL_EPSILON * stepper->operators.stiffness;
             dk_step_forwards(&host, states[fourier] = scrambled(scope, &stepper->host), NULL);
             dk_adjoint_to_noise(&host, adjoints[fourier] = scrambled(scope, &stepper->host), NULL);
             dk_adjoint_from_noise(&host, adjoints[fourier], NULL);

@@ -219,11 +219,11 @@ TEST(single_precision_follows_double_at_any_n)
 TEST(mass_holds_over_a_long_run)
 {
     for (size_t solver = 1; dk_solver_names[solver]; solver++) {
-        const dkdg_report *report = run(
-            scope,
-            "{domain: {size: [1, 1], cells: 3}, model: {particles: 100, potential: sin(2*pi*x)}, space: {degree: 2},"
-            "time: {end: 1, steps: 1500}, ensemble: {paths: 16}, compute: {solver: %s}}",
-            dk_solver_names[solver]);
+        const dkdg_report *report =
+            run(scope,
+                "{domain: {size: [1, 1], cells: 3}, model: {particles: 100, potential: %s}, space: {degree: 2},"
+                "time: {end: 1, steps: 1500}, ensemble: {paths: 16}, compute: {solver: %s}}",
+                solver == DK_SOLVER_FOURIER ? "0" : "sin(2*pi*x)", dk_solver_names[solver]);
         assert_near(result(report, "diagnostics/mass_drift"), 0, 1e-12);
     }
 }

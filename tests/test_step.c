@@ -117,7 +117,7 @@ static double facet_flow(dk_scope *scope, const dk_problem *problem, const dk_fa
 {
     const dk_space *space = &problem->space;
     const dk_settings *s = problem->settings;
-    const dk_facet_frame frame = dk_frame_facet(&problem->mesh, facet);
+    const dk_facet_frame frame = dk_frame_facet(&problem->space, facet);
     const double tau = s->space.penalty / dk_longest_edge(2, frame.vertices),
                  diffusion = s->model.diffusivity * s->time.dt;
     dk_rule rule;

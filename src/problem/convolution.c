@@ -10,7 +10,8 @@ enum { PROBES = 4 };
 typedef struct {
     const dk_kernel_blocks *blocks;
     const dk_transform *transform; /* with one channel, and no padding */
-    size_t channels, width;
+    size_t channels, width, pairs;
+    uint32_t *wave_rows; /* [pair of the convolution]: where this transform leaves its first wave */
     double local, *symbol, *rows;
 } transformer;
 
@@ -24,10 +25,10 @@ static void transform_entry(void *context, size_t entry, size_t worker)
     rows[0] -= i == j ? t->local : 0;
     const dk_pass pass = dk_fourier_of(DK_ROLE_TRANSPORT, f, 0, sites);
     dk_schedule_run(&pass, 1, rows);
-    for (size_t pair = 0; pair < f->pairs; pair++)
+    for (size_t pair = 0; pair < t->pairs; pair++)
         for (size_t part = 0; part < 2; part++)
             t->symbol[2 * ((pair * t->width + i) * t->width + j) + part] =
-                rows[sites + f->place[2 * pair] + part] / (2 * (double)sites);
+                rows[sites + t->wave_rows[pair] + part] / (2 * (double)sites);
 }
 
 static dkdg_status fill_symbol(dk_scope *scope, const dk_kernel_blocks *blocks, int dim, size_t threads,
@@ -36,10 +37,16 @@ static dkdg_status fill_symbol(dk_scope *scope, const dk_kernel_blocks *blocks, 
     const dk_fourier *tables = &c->transform.tables;
     const dk_lattice padded = {.dim = dim, .sites = {blocks->length[0], blocks->length[1], blocks->length[2]}};
     dk_transform plain;
-    transformer t = {blocks, &plain, tables->channels, dk_symbol_width(tables), .local = c->local};
+    transformer t = {blocks, &plain, tables->channels, dk_symbol_width(tables), tables->pairs, .local = c->local};
     DK_TRY(dk_transform_symbol(scope, &c->transform, &t.symbol));
     DK_SCOPE(work, scope);
     DK_TRY(dk_transform_create(work, &padded, 1, blocks->length, &plain));
+    DK_NEW(work, t.wave_rows, t.pairs);
+    for (size_t pair = 0; pair < t.pairs; pair++) {
+        size_t wave[3];
+        dk_site_index(blocks->length, c->transform.wave[pair], wave);
+        t.wave_rows[pair] = (uint32_t)dk_wave_row(&plain.tables, wave);
+    }
     threads = DK_MIN(threads, t.channels * t.channels);
     DK_NEW(work, t.rows, threads * (dk_site_count(blocks->length) + plain.tables.rows));
     DK_TRY(dk_parallel_polled(work, threads, t.channels * t.channels, transform_entry, &t));
@@ -67,7 +74,7 @@ static dkdg_status build_on(dk_scope *scope, builder *b, const dk_lattice *grid,
 {
     DK_SCOPE(work, scope);
     dk_kernel_blocks blocks;
-    dk_matrix embedding, projection;
+    dk_matrix projection;
     dk_lattice sites = *grid;
     sites.place = NULL;
     DK_TRY(dk_kernel_blocks_build(work, &b->kernel, grid, &b->basis, &blocks));
@@ -78,9 +85,9 @@ static dkdg_status build_on(dk_scope *scope, builder *b, const dk_lattice *grid,
                           .integration_error = isfinite(largest_response(&blocks)) ? blocks.error : NAN};
     DK_TRY(dk_transform_create(scope, &sites, b->basis.channels, blocks.length, &c->transform));
     DK_TRY(fill_symbol(scope, &blocks, grid->dim, b->kernel.threads, c));
-    DK_TRY(dk_site_embedding(work, b->space, grid, &b->basis, b->kernel.threads, &embedding));
-    DK_TRY(dk_matrix_transpose(work, &embedding, &projection));
-    DK_TRY(dk_strips_of(scope, &embedding, 1, &c->embed));
+    DK_TRY(dk_site_embedding(scope, b->space, grid, &b->basis, b->kernel.threads, &c->embedding));
+    DK_TRY(dk_matrix_transpose(work, &c->embedding, &projection));
+    DK_TRY(dk_strips_of(scope, &c->embedding, 1, &c->embed));
     DK_TRY(dk_strips_of(scope, &projection, 1, &c->project));
     dk_scope_close(work);
     return DKDG_OK;

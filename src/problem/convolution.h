@@ -10,6 +10,7 @@
 typedef struct {
     dk_transform transform;
     size_t sites[3];
+    dk_matrix embedding;      /* E */
     dk_strips project, embed; /* E' and E */
     double local;
     /* Of the kernel's integrals; and, off the built-in boxes, of going through a grid that is not the mesh's own. */

@@ -188,7 +188,7 @@ static dkdg_status build_fastest_on_lattice(dk_scope *scope, const dk_system *sy
     if (affordable && system->staged && size * size / STAGED_RATIO > cost)
         return finish_fourier(fourier, system, solver);
     if (affordable && !system->staged) {
-        const dk_budget budget = {cost, fmax(system->solves * cost, 1e8)};
+        const dk_budget budget = {0.9 * cost, fmax(system->solves * cost, 1e8)};
         if (may_be_thin(system))
             DK_TRY(build_factor(scope, system, budget, solver));
         if (!solver->factor.upper.height)

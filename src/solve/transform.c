@@ -17,12 +17,12 @@ size_t dk_smooth_length(size_t n)
     return n;
 }
 
-static dkdg_status plan_axis(dk_scope *scope, dk_grid_axis *axis)
+/* A group's last stage turns nothing, so it has the registers for the largest radix. */
+static void add_group(dk_grid_axis *axis, uint32_t length, uint32_t beyond)
 {
-    /* The last stage turns nothing, so it has the registers for the largest radix. */
-    const uint32_t twos = (uint32_t)__builtin_ctz(axis->length);
-    const uint32_t last = twos % 2 == 0 ? 1 : axis->length % 3 == 0 ? 6 : twos > 1 ? 8 : 2;
-    uint32_t rest = axis->length / last;
+    const uint32_t twos = (uint32_t)__builtin_ctz(length), first = axis->stages;
+    const uint32_t last = twos % 2 == 0 ? 1 : length % 3 == 0 ? 6 : twos > 1 ? 8 : 2;
+    uint32_t rest = length / last;
     for (; rest % 4 == 0; rest /= 4)
         axis->radix[axis->stages++] = 4;
     for (uint32_t factor = 3; rest > 1; factor += 2)
@@ -30,6 +30,22 @@ static dkdg_status plan_axis(dk_scope *scope, dk_grid_axis *axis)
             axis->radix[axis->stages++] = factor;
     if (last > 1)
         axis->radix[axis->stages++] = last;
+    for (uint32_t k = first; k < axis->stages; k++)
+        axis->beyond[k] = beyond;
+}
+
+/* Each prime's power is a group, but 2 and 3 stay together where a radix of 6 saves a stage. */
+static dkdg_status plan_axis(dk_scope *scope, dk_grid_axis *axis)
+{
+    for (uint32_t rest = axis->length; rest > 1;) {
+        const uint32_t prime = (uint32_t)dk_largest_prime_factor(rest);
+        uint32_t group = 1;
+        while (rest / group % prime == 0)
+            group *= prime;
+        group = axis->filled < axis->length || (prime == 3 && rest % 4 == 2) ? rest : group;
+        rest /= group;
+        add_group(axis, group, rest);
+    }
     double *roots;
     DK_NEW(scope, roots, 2 * (size_t)axis->length);
     for (size_t j = 0; j < axis->length; j++) {
@@ -41,11 +57,11 @@ static dkdg_status plan_axis(dk_scope *scope, dk_grid_axis *axis)
     return DKDG_OK;
 }
 
-size_t dk_site_row(const dk_fourier *f, const size_t index[3], bool transformed)
+size_t dk_wave_row(const dk_fourier *f, const size_t wave[3])
 {
     size_t row = 0;
     for (uint32_t a = 0; a < f->dim; a++)
-        row += (transformed ? dk_wave_position(&f->axis[a], (uint32_t)index[a]) : index[a]) * f->axis[a].stride;
+        row += (size_t)dk_wave_position(&f->axis[a], (uint32_t)wave[a]) * f->axis[a].stride;
     return row;
 }
 
@@ -57,10 +73,19 @@ static dkdg_status map_rows(dk_scope *scope, const dk_lattice *lattice, size_t s
     DK_NEW(scope, row, along * across * dk_symbol_width(f));
     for (size_t i = 0; i < along * across * dk_symbol_width(f); i++)
         row[i] = DK_NO_ROW;
+    uint32_t *position[3];
+    for (uint32_t a = 0; a < 3; a++) {
+        DK_NEW(scope, position[a], lattice->sites[a]);
+        for (uint32_t at = 0; a < f->dim && at < lattice->sites[a]; at++)
+            position[a][dk_site_at_position(&f->axis[a], at)] = at;
+    }
     for (size_t member = 0; member < members; member++) {
-        const size_t place = lattice->place ? lattice->place[member] : member, site = place / parts;
+        const size_t place = lattice->place ? lattice->place[member] : member;
+        size_t index[3];
+        dk_site_index(lattice->sites, place / parts, index);
+        const size_t column = position[1][index[1]] * lattice->sites[2] + position[2][index[2]];
         for (size_t i = 0, channel = place % parts * size; i < size; i++, channel++)
-            row[((site % across * f->complex_channels + channel / 2) * along + site / across) * 2 + channel % 2] =
+            row[((column * f->complex_channels + channel / 2) * along + position[0][index[0]]) * 2 + channel % 2] =
                 (uint32_t)(member * size + i);
     }
     f->row = row;
@@ -89,8 +114,8 @@ static dkdg_status pair_waves(dk_scope *scope, dk_transform *t)
                 opposite[a] = wave[a] ? t->length[a] - wave[a] : 0;
             if (opposite[0] == slab && dk_site_at(t->length, opposite) < dk_site_at(t->length, wave))
                 continue;
-            place[2 * (size_t)f->pairs] = (uint32_t)dk_site_row(f, wave, true);
-            place[2 * (size_t)f->pairs + 1] = (uint32_t)dk_site_row(f, opposite, true);
+            place[2 * (size_t)f->pairs] = (uint32_t)dk_wave_row(f, wave);
+            place[2 * (size_t)f->pairs + 1] = (uint32_t)dk_wave_row(f, opposite);
             t->wave[f->pairs++] = (uint32_t)dk_site_at(t->length, wave);
         }
     f->place = place;

@@ -20,8 +20,8 @@ dkdg_status dk_transform_create(dk_scope *scope, const dk_lattice *lattice, size
                                 dk_transform *transform);
 /* Allocates the symbol, as zeros. */
 dkdg_status dk_transform_symbol(dk_scope *scope, dk_transform *transform, double **symbol);
-/* The row of the grid at which a site's first channel lies; or, after the transform, a wave's. */
-size_t dk_site_row(const dk_fourier *tables, const size_t index[3], bool transformed);
+/* The row of the grid at which the transform leaves a wave's first channel. */
+size_t dk_wave_row(const dk_fourier *tables, const size_t wave[3]);
 
 static inline size_t dk_symbol_width(const dk_fourier *tables)
 {

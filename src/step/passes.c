@@ -78,19 +78,22 @@ static void noise(writer *w, size_t density)
 static void find_velocity(writer *w, size_t density)
 {
     const dk_problem *problem = w->stepper->problem;
+    const dk_transport *t = &w->ops->transport;
     const dk_convolution *c = problem->interaction.convolution;
     const double strength = problem->settings->model.coulomb.strength;
     if (strength != 0)
-        dk_coulomb_schedule(&w->ops->transport.coulomb, &problem->space, &w->schedule, density, w->work, w->potential);
+        dk_coulomb_schedule(&t->coulomb, &problem->space, &w->schedule, density, w->work, w->potential);
     if (c) {
-        dk_pass embed = dk_product_of(DK_ROLE_TRANSPORT, w->potential, 1, &c->embed, w->on_sites);
-        embed = c->local != 0 ? dk_plus(embed, c->local, density) : embed;
         add(w, dk_product_of(DK_ROLE_TRANSPORT, w->on_sites, 1, &c->project, density));
         add(w, dk_fourier_of(DK_ROLE_TRANSPORT, &c->transform.tables, w->on_sites, w->work));
+    }
+    if (c && !t->from_sites) {
+        dk_pass embed = dk_product_of(DK_ROLE_TRANSPORT, w->potential, 1, &c->embed, w->on_sites);
+        embed = c->local != 0 ? dk_plus(embed, c->local, density) : embed;
         add(w, strength != 0 ? dk_plus(embed, strength, w->potential) : embed);
     }
-    add(w, dk_product_of(DK_ROLE_TRANSPORT, w->coefficients, c || strength == 0 ? 1 : strength,
-                         &w->ops->transport.sources, dk_has_field(problem) ? w->potential : density));
+    const size_t source = t->from_sites ? w->on_sites : dk_has_field(problem) ? w->potential : density;
+    add(w, dk_product_of(DK_ROLE_TRANSPORT, w->coefficients, c || strength == 0 ? 1 : strength, &t->sources, source));
 }
 
 /* Returns the pass that would put gain F(from) at `target`, for the velocity that was last found. */
@@ -273,9 +276,10 @@ static writer lay_out(dk_scope *scope, const dk_stepper *stepper, bool single, b
     const bool field = transports && dk_has_field(stepper->problem);
     const dk_convolution *convolution = field ? stepper->problem->interaction.convolution : NULL;
     const size_t on_sites = convolution ? convolution->project.strips * (size_t)convolution->project.height : 0;
+    const size_t on_cells = field && !ops->transport.from_sites ? w.dofs : 0;
     w.potential = w.facet_flux =
-        dk_schedule_rows(s, DK_MAX(transports ? ops->transport.speeds.strips : 0, field ? w.dofs + on_sites : 0));
-    w.on_sites = w.potential + w.dofs;
+        dk_schedule_rows(s, DK_MAX(transports ? ops->transport.speeds.strips : 0, on_cells + on_sites));
+    w.on_sites = w.potential + on_cells;
     w.pair_flux = dk_schedule_rows(s, limited ? DK_MAX(ops->positivity.pairs, space->mesh->cells) : 0);
     return w;
 }

@@ -101,7 +101,7 @@ static dkdg_status add_wave(const integrals *w, const dk_transform *t, size_t wa
             const double *u = w->values + channel * w->width + 2 * wave,
                          *v = channel + 1 < f->channels ? u + w->width : none;
             const double s = (double)sign, re = (u[0] + s * v[1]) / 2, im = (u[1] - s * v[0]) / 2;
-            const size_t row = dk_site_row(f, index, true) + channel / 2 * f->channel_stride;
+            const size_t row = dk_wave_row(f, index) + channel / 2 * f->channel_stride;
             DK_TRY(dk_strips_add(rows, row, (double[]){re, im}, 0));
             DK_TRY(dk_strips_add(rows, row + 1, (double[]){-s * im, s * re}, 0));
         }

@@ -134,7 +134,13 @@ static dkdg_status build_field_terms(dk_scope *scope, dk_scope *work, const dk_p
     dk_strip_builder volume;
     double *advection, *blocks;
     DK_TRY(dk_assemble_gradient(work, space, &gradient));
-    DK_TRY(dk_strips_of(scope, &gradient, -1, &transport->sources));
+    const dk_convolution *convolution = problem->interaction.convolution;
+    transport->from_sites =
+        convolution && convolution->local == 0 && !dk_has_coulomb(problem->settings) && space->lattice;
+    dk_matrix sources = gradient;
+    if (transport->from_sites)
+        DK_TRY(dk_matrix_multiply(work, &gradient, &convolution->embedding, &sources));
+    DK_TRY(dk_strips_of(scope, &sources, -1, &transport->sources));
     DK_TRY(tabulate_advection(work, space, &advection));
     DK_NEW(work, blocks, dim * size);
     DK_TRY(dk_strips_begin(scope, height, space->dofs / (size_t)height, &volume));

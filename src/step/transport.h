@@ -9,6 +9,7 @@
 
 typedef struct {
     size_t coefficients;
+    bool from_sites; /* the potential is only the grid's polynomials, and the sources take it from there */
     dk_strips sources, speeds, traces, scatter, volume;
     dk_coulomb coulomb;
 } dk_transport;

@@ -124,7 +124,10 @@ dkdg_status dk_exact_moments(dk_scope *scope, const dk_stepper *stepper, double 
                            (cumulants[index] + dk_dot(program->dofs, s.psi + index * program->rows, stepper->initial));
     DK_TRY(dk_fluctuation_moments(work, settings, &s.indices, cumulants, moments));
     dk_scope_close(work);
+    const bool stiff = stepper->operators.stiffness > 1e10;
     if (!isfinite(dk_max_abs(settings->moment_count, moments)))
-        return dk_fail(scope, DKDG_ERROR_NUMERICAL, "an exact moment is not finite; scale the observables down");
+        return dk_fail(scope, DKDG_ERROR_NUMERICAL, "an exact moment is not finite%s%s", stiff ? ": " : "; ",
+                       stiff ? dk_stiffness_cause(scope, stepper->problem, &stepper->operators)
+                             : "scale the observables down");
     return DKDG_OK;
 }

@@ -4,6 +4,7 @@
 
 #include <cufft.h>
 #include <limits.h>
+#include <string.h>
 
 struct dk_library_grid {
     dk_fourier tables;
@@ -42,19 +43,22 @@ static dkdg_status put_waves_in_order(dk_scope *scope, const dk_fourier *from, d
     return DKDG_OK;
 }
 
-/* The padding becomes sites without rows, which the copy sets to zero. */
-static dkdg_status fill_padding(dk_scope *scope, const dk_fourier *from, dk_fourier *to)
+/* The sites go back to their own order. The padding becomes sites without rows, which the copy sets to zero. */
+static dkdg_status put_sites_in_order(dk_scope *scope, const dk_fourier *from, dk_fourier *to)
 {
-    const size_t lines = dk_line_count(to, 0), along = 2 * (size_t)to->axis[0].length,
-                 filled = 2 * (size_t)from->axis[0].filled;
+    const size_t along = to->axis[0].length, count = 2 * along * dk_line_count(to, 0);
+    const uint32_t *given = from->row;
     uint32_t *row;
-    DK_NEW(scope, row, lines * along);
-    for (size_t line = 0, kept = 0; line < lines; line++) {
-        bool inside = true;
-        for (size_t a = to->dim, rest = line / to->complex_channels; a-- > 1; rest /= to->axis[a].length)
-            inside = inside && rest % to->axis[a].length < from->axis[a].filled;
-        for (size_t k = 0; k < along; k++)
-            row[line * along + k] = inside && k < filled ? from->row[kept++] : DK_NO_ROW;
+    DK_NEW(scope, row, count);
+    memset(row, 0xff, count * sizeof *row);
+    for (uint32_t line = 0; line < dk_line_count(from, 0); line++) {
+        size_t own = line % from->complex_channels, stride = from->complex_channels;
+        for (uint32_t a = from->dim, rest = line / from->complex_channels; a-- > 1; rest /= from->axis[a].filled) {
+            own += stride * dk_site_at_position(&from->axis[a], rest % from->axis[a].filled);
+            stride *= from->axis[a].length;
+        }
+        for (uint32_t at = 0; at < from->axis[0].filled; at++, given += 2)
+            memcpy(row + 2 * (own * along + dk_site_at_position(&from->axis[0], at)), given, 2 * sizeof *row);
     }
     to->row = row;
     return DKDG_OK;
@@ -78,7 +82,7 @@ dkdg_status dk_library_grid_create(const dk_queue *queue, const dk_fourier *tabl
         if (tables->axis[a].length > 1)
             g->lengths[g->rank++] = (int)tables->axis[a].length;
     DK_TRY(put_waves_in_order(queue->scope, tables, &g->tables));
-    return fill_padding(queue->scope, tables, &g->tables);
+    return put_sites_in_order(queue->scope, tables, &g->tables);
 }
 
 const dk_fourier *dk_library_tables(const dk_library_grid *grid)
