@@ -11,14 +11,14 @@ model:
 space:
   degree: 2
 time:
-  end: 8
-  steps: 1600
+  end: 6
+  steps: 4000
   scheme: midpoint
 observables:
   peak: cos(11*pi*x/8)
   long: cos(pi*x/8)
 ensemble:
-  paths: 128
+  paths: 64
 output:
-  spectrum: {every: 10, from: 3, modes: 40}
-  series: {every: 10, from: 3}
+  spectrum: {every: 20, from: 3, modes: 32}
+  series: {every: 20, from: 3}

@@ -165,23 +165,15 @@ DK_INLINE void dk_fourier_phase(const dk_grid *g, const dk_tile *tile, uint32_t 
 
 #ifdef DK_DEVICE
 
-/* Out of line, so that a step without it does not pay in registers. */
-DK_RARE void dk_fourier_phases(dk_grid g, dk_index worker, dk_index workers)
+DK_INLINE void dk_fourier_pass(const dk_pass *pass, const dk_tile *tile)
 {
-    dk_tile tile = {};
-    tile.worker = worker;
-    tile.workers = workers;
+    const dk_grid g = dk_grid_of(pass, tile);
     DK_ROLLED
     for (uint32_t phase = 0; phase < dk_phase_count(g.f); phase++) {
         if (phase)
             dk_await_workers();
-        dk_fourier_phase(&g, &tile, phase, false);
+        dk_fourier_phase(&g, tile, phase, false);
     }
-}
-
-DK_INLINE void dk_fourier_pass(const dk_pass *pass, const dk_tile *tile)
-{
-    dk_fourier_phases(dk_grid_of(pass, tile), tile->worker, tile->workers);
 }
 
 #else

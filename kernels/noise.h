@@ -171,7 +171,7 @@ DK_INLINE void dk_noise_pass(dk_shape shape, bool fixed, const dk_program *progr
             dk_draw(&generator, tile, work.flux, begin * fluxes / 4, (end * fluxes + 3) / 4);
         if (program->controls)
             dk_add_controls(program, pass, tile, now, work.flux, cells * fluxes, begin * fluxes, end * fluxes);
-        if (program->noise.mobility_length && (!fixed || DK_FIXED_SHAPES_HAVE_MOBILITY)) {
+        if (program->noise.mobility_length && (!fixed || DK_FIXED_SHAPES_HAVE_ALL)) {
             dk_tabulate_mobility(shape, &work, begin, end);
             dk_colour_cells(shape, fixed, true, &work, begin, end);
         } else {

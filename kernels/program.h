@@ -152,6 +152,7 @@ typedef struct {
     const void *weight;  /* [point][packed lower triangle]: w_q f_i f_j */
     int mobility_length; /* 0: m(rho) = rho */
     const dk_instruction *mobility;
+    bool general; /* a GPU is to take the general kernels, whatever the shape */
 } dk_noise;
 
 /* The passes that a path takes once, before its first step: a random start, and the limiter. */

@@ -39,18 +39,19 @@ DK_INLINE size_t dk_strip_cells(dk_shape shape)
 #define DK_SAME_SHAPE(shape, d, n, m, q)                                                                               \
     ((shape).dim == (d) && (shape).modes == (n) && (shape).flux_modes == (m) && (shape).points == (q))
 
-/* On a GPU the code for a mobility would cost every path registers, used or not, so only the general shape has it. */
+/* On a GPU the code for a mobility, a Fourier pass or a watch would cost every path registers, used or not, so only the
+ * general shape has it. */
 #ifdef DK_DEVICE
-enum { DK_FIXED_SHAPES_HAVE_MOBILITY = 0 };
+enum { DK_FIXED_SHAPES_HAVE_ALL = 0 };
 #else
-enum { DK_FIXED_SHAPES_HAVE_MOBILITY = 1 };
+enum { DK_FIXED_SHAPES_HAVE_ALL = 1 };
 #endif
 
 /* The height of a fixed shape's strips, or 0 for a general shape. */
 DK_INLINE int dk_fixed_height(const dk_noise *noise)
 {
     const dk_shape shape = noise->shape;
-    if (noise->mobility_length && !DK_FIXED_SHAPES_HAVE_MOBILITY)
+    if ((noise->mobility_length || noise->general) && !DK_FIXED_SHAPES_HAVE_ALL)
         return 0;
 #define DK_MATCH(dim, modes, flux_modes, points, height)                                                               \
     DK_SAME_SHAPE(shape, dim, modes, flux_modes, points) ? (height):

@@ -34,7 +34,7 @@ DK_INLINE void dk_transfer_pass(int known_height, const dk_pass *pass, const dk_
 {
     if (pass->kind == DK_PASS_PRODUCT || pass->kind == DK_PASS_UPWIND)
         dk_parallel_pass(known_height, pass, tile, mean);
-    else if (pass->kind == DK_PASS_FOURIER)
+    else if ((DK_FIXED_SHAPES_HAVE_ALL || !known_height) && pass->kind == DK_PASS_FOURIER)
         dk_fourier_pass(pass, tile);
     else
         dk_sweep_pass(known_height, pass, tile);
@@ -60,7 +60,7 @@ DK_INLINE void dk_advance(dk_shape shape, int height, const dk_program *program,
                     dk_noise_pass(shape, height != 0, program, pass, noise_tile, &now, &lowest);
             } else if (pass->kind < DK_PASS_NORMALS) {
                 dk_transfer_pass(height, pass, tile, now.mean);
-            } else if (pass->kind == DK_PASS_WATCH || pass->kind == DK_PASS_POWER) {
+            } else if ((DK_FIXED_SHAPES_HAVE_ALL || !height) && (pass->kind == DK_PASS_WATCH || pass->kind == DK_PASS_POWER)) {
                 dk_looking_pass(program, pass, tile, now.mean);
             } else if (pass->kind == DK_PASS_LIMIT && dk_leads(tile)) {
                 dk_limit_pass(program, pass, tile, now.mean);

@@ -111,6 +111,18 @@ class Forces(Case):
         for config in (problem(coulomb={"strength": -30}, **peak, **sampled), problem(coulomb={"strength": -150}, **uniform, **sampled)):
             self.assertIn("model.coulomb makes the density collapse", self.attempt(config, status=None)[1])
 
+    def test_an_unresolved_cluster_is_not_blamed_on_the_step(self):
+        line = {"domain": {"boundary": "periodic", "cells": 16}, "estimator": "monte-carlo", "ensemble": {"paths": 2}}
+        for model in ({"interaction": "-1e4*(abs(x) < 1e-4)"}, {"interaction": "-exp(-abs(x)/0.05)", "diffusivity": 1e-3, "time": {"end": 3}}):
+            self.assertIn("model.interaction makes the density collapse", self.attempt(problem(**line, **model), status=1)[1])
+
+    def test_a_constant_in_the_kernel_changes_nothing(self):
+        plain, raised = (
+            self.attempt(problem(interaction=f"{level} + (abs(x) < 0.1)", estimator="monte-carlo", ensemble={"paths": 2}))[0]
+            for level in (0, 1e12)
+        )
+        self.assertAlmostEqual(raised["moments"]["f^2"]["value"] / plain["moments"]["f^2"]["value"], 1, 8)
+
     def test_a_tolerance_that_is_not_met_is_said(self):
         mesh = {"file": str(MESHES / "square-41.msh"), "shape": "file"}
         config = problem(domain=mesh, interaction="x^2 + y^2 < 0.04", interaction_tolerance=1e-12, estimator="linear-noise", time={"end": 1e-3, "steps": 1})

@@ -6,13 +6,14 @@ static const double lowered_from[][DK_MAX_DEGREE] = {[DK_DG] = {1.28, 4.3, 5.3, 
                                                      [DK_CG] = {2.0, 4.4, 6.4, 7.9, 9.8, 12.1, 14.3, 16.4},
                                                      [DK_PENALTY_FREE] = {2.57, 4.5, 6.4, 8.4, 10.4, 12.4, 14.4, 16.4}};
 
-/* Implicit Euler leaves a wave 1/(1 + sigma k^2 dt/2) of its variance. The midpoint rule leaves it all. */
+/* Implicit Euler leaves a wave 1/(1 + sigma k^2 dt/2) of its variance. The midpoint rule leaves it all; but once sigma k^2
+ * dt is 1, splitting makes a quarter too much of an interaction. */
 dk_depression dk_depression_of(const dk_problem *problem)
 {
     const dk_settings *s = problem->settings;
     if (s->ensemble.estimator == DK_PARTICLES)
         return (dk_depression){INFINITY, INFINITY};
+    const double decay = s->time.scheme == DK_EULER ? 2 * (1 / 0.95 - 1) : dk_interacts(problem) ? 1 : INFINITY;
     return (dk_depression){lowered_from[s->space.method][s->space.degree - 1] / problem->mesh.h,
-                           s->time.scheme == DK_EULER ? sqrt(2 * (1 / 0.95 - 1) / (s->model.diffusivity * s->time.dt))
-                                                      : INFINITY};
+                           sqrt(decay / (s->model.diffusivity * s->time.dt))};
 }

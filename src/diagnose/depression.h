@@ -1,4 +1,4 @@
-/* From which wave number on the method itself lowers an ideal gas's structure factor by more than about 5%. */
+/* From which wave number on the method itself changes the structure factor by some 5% or more. */
 #pragma once
 
 #include "problem/problem.h"

@@ -1,5 +1,7 @@
 #include "problem/interaction.h"
 
+#include "expr/shift.h"
+
 #define KEY "model.interaction"
 /* A grid costs about as much as a dozen terms. Up to this many are kept all the same, since a seed's paths depend on
  * which is used. */
@@ -103,7 +105,7 @@ static void tell_of_error(dk_scope *scope, const dk_settings *settings, double e
 static dkdg_status build_convolution(dk_scope *scope, const dk_settings *settings, const dk_space *space,
                                      const dk_lattice *lattice, size_t threads, dk_interaction *k)
 {
-    const dk_kernel kernel = {.w = &settings->model.interaction, .reach = k->reach, .threads = threads};
+    const dk_kernel kernel = {.w = &k->w, .reach = k->reach, .threads = threads};
     dk_progress_phase(scope, "integrating the interaction");
     DK_NEW(scope, k->convolution, 1);
     DK_TRY(dk_convolution_build(scope, space, lattice, kernel, settings->model.interaction_tolerance, k->convolution));
@@ -142,7 +144,12 @@ dkdg_status dk_interaction_build(dk_scope *scope, const dk_settings *settings, c
             "is not integrable: in %dD, W must grow more slowly than 1/r^%d towards 0. Cap or soften "
             "its core, as in min(W, 10)",
             space->dim, space->dim);
-    DK_TRY(dk_kernel_reach(scope, w, space->mesh, 1e-4 * settings->model.interaction_tolerance, &k->reach));
+    const dk_point far = dk_point_add((dk_point){{0}}, 0.499, dk_point_add(space->mesh->upper, -1, space->mesh->lower));
+    const double level = dk_expr_at(w, dk_nearest_image(space->mesh, far));
+    k->w = *w;
+    if (isfinite(level) && level != 0)
+        DK_TRY(dk_expr_shift(scope, w, (dk_point){{0}}, level, &k->w));
+    DK_TRY(dk_kernel_reach(scope, &k->w, space->mesh, 1e-4 * settings->model.interaction_tolerance, &k->reach));
     const bool on_grid = settings->space.interaction == DK_GRID || dk_has_coulomb(settings);
     bool enough = false;
     if (!on_grid || dk_simulates_particles(settings))

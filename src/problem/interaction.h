@@ -10,7 +10,8 @@ typedef struct {
     dk_low_rank low_rank;
     dk_convolution *convolution;
     bool in_pairs;
-    dk_point reach; /* along each axis, beyond which W is negligible */
+    dk_expr w;      /* less its value far away, which exerts no force */
+    dk_point reach; /* along each axis, beyond which that is negligible */
     double error;   /* of what the main ensemble uses */
 } dk_interaction;
 

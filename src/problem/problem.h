@@ -6,7 +6,7 @@
 #include "problem/interaction.h"
 #include "problem/waves.h"
 
-/* Where and when an attracting Coulomb field first drew the density into less than a cell. */
+/* Where and when an attraction first drew the density into less than a cell. */
 typedef struct {
     bool seen;
     size_t cell;

@@ -71,7 +71,7 @@ static void shade_depression(dk_scope *scope, const spectrum *s, dk_text *script
         "fillstyle solid noborder\nset label 1 '%s' at graph 0.98, graph 0.04 right front textcolor '#8a5a2b'\n",
         from,
         dk_format(scope, "from |k| = %.3g, the %s S", from,
-                  s->depression.by_cells < s->depression.by_step ? "cells lower" : "time step lowers"));
+                  s->depression.by_cells < s->depression.by_step ? "cells lower" : "time step distorts"));
 }
 
 static dkdg_status plot_spectrum(dk_scope *scope, dk_folder *folder, const spectrum *s, const char *name)
@@ -84,7 +84,7 @@ static dkdg_status plot_spectrum(dk_scope *scope, dk_folder *folder, const spect
     dk_text_add(script, "set multiplot layout 1,%d title 'The structure factor, from %s'\n", plane ? 2 : 1,
                 s->source->paths > 1 ? dk_format(scope, "%.0f paths", s->source->paths) : "one path");
     dk_text_add(script,
-                "set xlabel '|k|'\nset ylabel 'S(k)'\nset xrange [0:%.6g]\nset key top right\nset bars 0\nset "
+                "set xlabel '|k|'\nset ylabel 'S(k)'\nset xrange [0:%.6g]\nset key top right\nset "
                 "pointintervalbox 0\n",
                 1.03 * s->longest);
     if (logarithmic)
@@ -94,8 +94,9 @@ static dkdg_status plot_spectrum(dk_scope *scope, dk_folder *folder, const spect
     shade_depression(scope, s, script);
     dk_text_add(script,
                 "plot 1 with lines dashtype 2 linecolor '#777777' title 'an ideal gas', \\\n"
-                "  'spectrum.dat' index 0 with yerrorbars pointtype 7 pointsize %s linecolor '%s' title 'each wave'",
-                plane ? "0.35" : "0.7", dk_plot_colour(plane ? 5 : 0));
+                "  'spectrum.dat' index 0 using 1:($2 - $3):(0):(2*$3) with vectors nohead linecolor '%s' notitle, \\\n"
+"  '' index 0 with points pointtype 7 pointsize %s linecolor '%s' title 'each wave'",
+ dk_plot_colour(5), plane ? "0.35" : "0.7", dk_plot_colour(plane ? 5 : 0));
     if (plane) {
         write_plane(s, &plot.data);
         dk_text_add(script,
@@ -135,7 +136,7 @@ dkdg_status dk_write_spectrum(dk_scope *scope, dk_folder *folder, const dk_trace
     dk_put_number(description, "times", (double)problem->settings->output.spectrum.count);
     dk_put_number(description, "lowered_from", isfinite(from) ? from : NAN);
     if (from < s.longest)
-        dk_tell(scope, DKDG_NOTE, "in %s, the %s S(k) by more than 5%% from about |k| = %.3g on", file,
-                s.depression.by_cells < s.depression.by_step ? "cells lower" : "time step lowers", from);
+        dk_tell(scope, DKDG_NOTE, "in %s, the %s S(k) by some 5%% or more from about |k| = %.3g on", file,
+                s.depression.by_cells < s.depression.by_step ? "cells lower" : "time step distorts", from);
     return plot_spectrum(scope, folder, &s, name);
 }

@@ -171,10 +171,11 @@ static bool may_be_thin(const dk_system *system)
 {
     const size_t size = dk_matrix_rows(system->matrix);
     const double stiffest = system->matrix->height <= 3 && system->lattice->dim == 2 ? 8 : 0.1;
-    return size < 30000 || system->stiffness < stiffest / (size < 600000 ? 1 : 16);
+    return size < (system->gpu ? 200000 : 30000) || system->stiffness < stiffest / (size < 600000 ? 1 : 16);
 }
 
-/* Where the transforms are cheap, only a thin factor or a small dense product can beat them. */
+/* Where the transforms are cheap, only a thin factor or a small dense product can beat them. A GPU's blocks make them
+ * in their general kernels, which are several times slower. */
 static dkdg_status build_fastest_on_lattice(dk_scope *scope, const dk_system *system, dk_solver *solver)
 {
     const dk_matrix *k = system->matrix;
@@ -188,7 +189,7 @@ static dkdg_status build_fastest_on_lattice(dk_scope *scope, const dk_system *sy
     if (affordable && system->staged && size * size / STAGED_RATIO > cost)
         return finish_fourier(fourier, system, solver);
     if (affordable && !system->staged) {
-        const dk_budget budget = {0.9 * cost, fmax(system->solves * cost, 1e8)};
+        const dk_budget budget = {(system->gpu ? STAGED_RATIO : 0.9) * cost, fmax(system->solves * cost, 1e8)};
         if (may_be_thin(system))
             DK_TRY(build_factor(scope, system, budget, solver));
         if (!solver->factor.upper.height)

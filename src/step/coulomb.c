@@ -86,7 +86,7 @@ void dk_look_for_collapse(const dk_problem *problem, const double *u, size_t str
         const double volume = parts * space->root_volume[cell] * space->root_volume[cell];
         const double area = space->dim == 1 ? volume * volume : space->dim == 2 ? volume : cbrt(volume * volume);
         const double rate = strength * sqrt(square) / space->root_volume[cell] - screening * screening;
-        if (!(rate * area <= 2 * space->degree * space->degree))
+        if (rate * area > 2 * space->degree * space->degree)
             *sign = (dk_collapse_sign){true, cell, time};
     }
 }
@@ -94,12 +94,17 @@ void dk_look_for_collapse(const dk_problem *problem, const double *u, size_t str
 const char *dk_collapse_text(dk_scope *scope, const dk_problem *problem, const dk_collapse_sign *sign)
 {
     const dk_patch cell = dk_cell_patch(&problem->mesh, sign->cell);
+    const bool few = dk_fewest_particles(problem, problem->initial) < 10 * (double)problem->space.modes;
+    const bool attracts = problem->settings->model.coulomb.strength < 0;
     return dk_format(
         scope,
-        "model.coulomb makes the density collapse to less than a cell, which the mesh cannot follow: at %s, "
+        "%s makes the density collapse to less than a cell, which the mesh cannot follow: at %s, "
         "from t = %.3g on. %s",
-        dk_place_text(scope, &problem->mesh, dk_patch_centre(&cell)), sign->time,
-        problem->mesh.dim == 1 ? "Use more cells"
-                               : "More cells will follow it further, but past a critical strength it blows "
-                                 "up in finite time on any mesh. Stop before then, or weaken it");
+        dk_interaction_key(problem->settings), dk_place_text(scope, &problem->mesh, dk_patch_centre(&cell)), sign->time,
+        attracts && problem->mesh.dim > 1
+            ? "More cells will follow it further, but past a critical strength it blows up in finite time on "
+              "any mesh. Stop before then, or weaken it"
+        : few && !attracts ? "If it repels, the cause is that cells hold so few particles that they go "
+                             "negative: use more particles, or space.positivity. If not, use more cells"
+                           : "Use more cells, or a weaker or wider attraction");
 }

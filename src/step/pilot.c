@@ -78,12 +78,36 @@ static dkdg_status start(pilot *p)
     return DKDG_OK;
 }
 
-/* A collapse may begin and end within one step. Then the step's start, or what became of it, shows where. */
-static void blame_attraction(const pilot *p, dk_collapse_sign *sign)
+/* The sub-steps that the saved state needs by itself: the step is cut off after its first watch. */
+static double need_of_saved(pilot *p, size_t bytes)
 {
-    for (size_t k = 0; k < 2 * p->width; k++)
-        dk_look_for_collapse(p->stepper->problem, (k < p->width ? p->saved : p->rows) + k % p->width, p->width,
-                             (double)p->step * p->stepper->operators.dt, sign);
+    const size_t passes = p->program.pass_count;
+    memcpy(p->rows, p->saved, bytes);
+    for (size_t k = passes; k-- > 0;)
+        p->program.pass_count = p->program.passes[k].kind == DK_PASS_WATCH ? k + 1 : p->program.pass_count;
+    const double nearness = take_step(p);
+    p->program.pass_count = passes;
+    return nearness * (double)p->stepper->substeps;
+}
+
+/* Too many sub-steps may be a matter of the step's length alone. It is a collapse if the speeds grew fourfold within
+ * the step, or if a path had already broken up into positive and negative spikes. */
+static void explain(pilot *p, size_t bytes, dk_collapse_sign *sign)
+{
+    const dk_problem *problem = p->stepper->problem;
+    const bool sudden = 4 * MARGIN * need_of_saved(p, bytes) < (double)p->stepper->substeps;
+    for (size_t path = 0; path < p->width && !sign->seen; path++) {
+        double size = 0, highest = 0;
+        for (size_t cell = 0; cell < problem->mesh.cells; cell++) {
+            const double mean = p->saved[cell * problem->space.modes * p->width + path],
+                         root = problem->space.root_volume[cell];
+            size += fabs(mean) * root;
+            sign->cell = mean / root > highest ? cell : sign->cell;
+            highest = fmax(highest, mean / root);
+        }
+        sign->seen = sudden || size > 1.2 * problem->mass;
+        sign->time = (double)p->step * p->stepper->operators.dt;
+    }
 }
 
 /* A step that came too near is taken again with more sub-steps. One that went past may have gone wild, and says no more
@@ -111,7 +135,7 @@ dkdg_status dk_run_pilot(dk_scope *scope, dk_stepper *stepper, bool noisy, size_
         if (MARGIN * nearness > 1) {
             pace->substeps = (size_t)ceil(count * fmax(MARGIN * fmin(nearness, 1), 1.1));
             if (pace->substeps > patience)
-                blame_attraction(&p, &pace->collapse);
+                explain(&p, bytes, &pace->collapse);
             memcpy(p.rows, p.saved, bytes);
             DK_TRY(pace->substeps <= patience ? write_program(&p, pace->substeps) : DKDG_OK);
             continue;

@@ -157,6 +157,7 @@ dkdg_status dk_choose_substeps(dk_scope *scope, const dk_step_options *options, 
             return DKDG_OK;
         dk_scope_close(watch);
         stepper->watch = (dk_watch){.speeds = {.strips = 0}};
+        stepper->collapse.seen = stepper->collapse.seen && dk_has_field(problem);
     }
     const double count = given && given != DK_BOUND_SUBSTEPS ? (double)given : bound;
     if (count > DK_MAX_SUBSTEPS)

@@ -77,8 +77,19 @@ static dkdg_status mind_watchdog(const blocks *b, const dk_job *job, size_t path
     return DKDG_OK;
 }
 
-dkdg_status dk_blocks_create(const dk_queue *queue, const dk_job *job, const dk_device *device, dk_stepping **stepping)
+static bool needs_general_kernels(const dk_program *program)
 {
+    bool needs = program->watched || program->waves;
+    for (size_t k = 0; k < dk_all_passes(program); k++)
+        needs = needs || program->passes[k].fourier;
+    return needs;
+}
+
+dkdg_status dk_blocks_create(const dk_queue *queue, const dk_job *given, const dk_device *device, dk_stepping **stepping)
+{
+    dk_job own = *given;
+    const dk_job *job = &own;
+    own.program.noise.general = needs_general_kernels(&own.program);
     dk_scope *scope = queue->scope;
     blocks *b;
     DK_NEW(scope, b, 1);
