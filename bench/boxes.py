@@ -29,9 +29,20 @@ def against_factor(program: Path, other: Path | None, repeats: int) -> None:
     for case, dt in cases:
         time = {"time__end": dt * case.steps}
         theirs = time if other else {**time, "compute__solver": "direct"}
-        runs = [(dkdg(program, case, "run", **time)["cases"][0], rate(other or program, case, **theirs)) for _ in range(repeats)]
+        runs = [
+            (dkdg(program, case, "run", **time)["cases"][0], rate(other or program, case, **theirs))
+            for _ in range(repeats)
+        ]
         ratios = sorted(ours["timing"]["cell_steps_per_second"] / rival for ours, rival in runs)
-        rows.append([case.name, f"{dt:g}", runs[0][0]["solver"], f"{statistics.median(ratios):.2f}", f"{ratios[0]:.2f} to {ratios[-1]:.2f}"])
+        rows.append(
+            [
+                case.name,
+                f"{dt:g}",
+                runs[0][0]["solver"],
+                f"{statistics.median(ratios):.2f}",
+                f"{ratios[0]:.2f} to {ratios[-1]:.2f}",
+            ]
+        )
     print_table(f"Speed beside {other or 'the factor'}", ["case", "Δt", "`auto` takes", "median", "range"], rows)
 
 
@@ -48,7 +59,10 @@ def large_meshes(program: Path) -> None:
 def few_paths(program: Path, repeats: int) -> None:
     def seconds(paths: int, threads: int, initial: dict[str, object]) -> float:
         settings = {"model__particles": MANY_PARTICLES, "compute__threads": threads, **initial}
-        timings = [dkdg(program, replace(SQUARE, paths=paths, steps=100), "run", **settings)["cases"][0]["timing"] for _ in range(repeats)]
+        timings = [
+            dkdg(program, replace(SQUARE, paths=paths, steps=100), "run", **settings)["cases"][0]["timing"]
+            for _ in range(repeats)
+        ]
         return float(min(timing["sampling_seconds"] + timing["noise_free_seconds"] for timing in timings))
 
     starts: dict[str, dict[str, object]] = {"uniform": {"model__initial": 1}, "not uniform": {}}
@@ -62,7 +76,7 @@ def few_paths(program: Path, repeats: int) -> None:
 
 
 def against_jax(program: Path, python: Path, repeats: int) -> bool:
-    """JAX has about as many unknowns, and is credited with its better batch. The change of the mean must agree to 1%."""
+    """JAX has about as many unknowns, and is credited with its better batch. The kernels' effects must agree."""
     script = [str(python), "-B", str(Path(__file__).with_name("jax_solver.py")), "320"]
     if subprocess.run([python, "-c", "import jax"], capture_output=True, check=False).returncode:
         print("\nJAX is not installed, so it is left out. --jax names a Python that has it.", file=sys.stderr)
@@ -71,7 +85,10 @@ def against_jax(program: Path, python: Path, repeats: int) -> bool:
     for _ in range(repeats):
         case = dkdg(program, SQUARE, "run", **KERNEL)["cases"][0]
         ours.append(case["timing"]["cell_steps_per_second"] * case["dofs"] / case["cells"])
-        runs = [json.loads(subprocess.check_output(["taskset", "-c", "0", *script, str(paths), str(SQUARE.steps)])) for paths in (1, 4)]
+        runs = [
+            json.loads(subprocess.check_output(["taskset", "-c", "0", *script, str(paths), str(SQUARE.steps)]))
+            for paths in (1, 4)
+        ]
         theirs.append(max(run["rate"] for run in runs))
     start = dkdg(program, replace(SQUARE, paths=1), model__particles=MANY_PARTICLES)["cases"][0]["means"]["f"]["value"]
     gap = abs((runs[0]["mean"] - start) / (case["means"]["f"]["value"] - start) - 1)
@@ -79,6 +96,14 @@ def against_jax(program: Path, python: Path, repeats: int) -> bool:
     print_table(
         "With a short-range kernel, in unknown-steps a second",
         ["case", "dkdg", "pseudo-spectral JAX", "ratio", "the kernel's effect on the mean differs by"],
-        [[SQUARE.name, f"{statistics.median(ours):.2g}", f"{statistics.median(theirs):.2g}", f"{ratio:.1f}", f"{gap:.1%}"]],
+        [
+            [
+                SQUARE.name,
+                f"{statistics.median(ours):.2g}",
+                f"{statistics.median(theirs):.2g}",
+                f"{ratio:.1f}",
+                f"{gap:.1%}",
+            ]
+        ],
     )
     return bool(gap < 0.01)

@@ -131,7 +131,21 @@ def estimators(program: Path) -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parts = ["large", "numpy", "dolfinx", "jax", "fourier", "few", "phases", "features", "growth", "estimators", "multilevel", "references", "limiter"]
+    parts = [
+        "large",
+        "numpy",
+        "dolfinx",
+        "jax",
+        "fourier",
+        "few",
+        "phases",
+        "features",
+        "growth",
+        "estimators",
+        "multilevel",
+        "references",
+        "limiter",
+    ]
     parser.add_argument("--dkdg", type=Path, default=Path(__file__).parent.parent / "build" / "dkdg")
     parser.add_argument("--against", type=Path, help="another build of dkdg, for the part `fourier`")
     parser.add_argument("--jax", type=Path, default=Path(sys.executable), help="a Python that has JAX")

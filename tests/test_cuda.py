@@ -113,7 +113,12 @@ PROBLEMS = {
         "time__steps": 2,
         "ensemble__estimator": "control-variate",
     },
-    "fourier, every radix": {"domain": "{size: [2*pi, 1], cells: [14, 15]}", "time__steps": 2, "compute__solver": "fourier", "ensemble__paths": 3},
+    "fourier, every radix": {
+        "domain": "{size: [2*pi, 1], cells: [14, 15]}",
+        "time__steps": 2,
+        "compute__solver": "fourier",
+        "ensemble__paths": 3,
+    },
     "fourier, 3D, cg, single": {
         "domain": "{size: [2*pi, 3, 3], cells: [6, 1, 4]}",
         "space__method": "cg",
@@ -217,7 +222,11 @@ class Backend(Case):
             )
 
     def test_series_and_spectra_match_the_cpu(self):
-        output = {"output__series": "{every: 1, from: 0.05}", "output__spectrum": "{every: 1, modes: 2}", "time__steps": 2}
+        output = {
+            "output__series": "{every: 1, from: 0.05}",
+            "output__spectrum": "{every: 1, modes: 2}",
+            "time__steps": 2,
+        }
         square = {"domain": "{size: [2*pi, 1], cells: [4, 3]}", "compute__precision": "single"}
         mesh = {"domain": f"{{shape: file, file: '{MESHES}/square-41.msh'}}", "ensemble__paths": 33}
         for settings in ({"model__interaction": "abs(x) < 1"}, square, mesh):
@@ -231,9 +240,15 @@ class Backend(Case):
                     np.testing.assert_allclose(table, cpu, 1e-4 if settings is square else 1e-7, 1e-9, False)
 
     def test_a_path_that_outruns_its_sub_steps_is_noticed(self):
-        fast = {"model": "{particles: 1e3, interaction: -40*cos(x)}", "time": "{end: 1, steps: 20, substeps: 1}", "ensemble__paths": 33}
+        fast = {
+            "model": "{particles: 1e3, interaction: -40*cos(x)}",
+            "time": "{end: 1, steps: 20, substeps: 1}",
+            "ensemble__paths": 33,
+        }
         for plan in PLANS:
-            done = self.dkdg("run", self.config(BASE), *flags({"compute__backend": "cuda", "compute__plan": plan, **fast}), status=1)
+            done = self.dkdg(
+                "run", self.config(BASE), *flags({"compute__backend": "cuda", "compute__plan": plan, **fast}), status=1
+            )
             self.assertIn("moves the density too fast", done.stderr)
 
     @only_emulated

@@ -75,7 +75,13 @@ class Forces(Case):
 
     def test_an_interaction_is_never_dropped(self):
         """Each kernel has a feature that no probe would find. Its transform adds to the diffusivity."""
-        wave = {"initial": "1 + 0.01*cos(2*pi*x)", "particles": 1e20, "degree": 3, "estimator": "monte-carlo", "ensemble": {"paths": 2}}
+        wave = {
+            "initial": "1 + 0.01*cos(2*pi*x)",
+            "particles": 1e20,
+            "degree": 3,
+            "estimator": "monte-carlo",
+            "ensemble": {"paths": 2},
+        }
         time = {"end": 0.01, "steps": 20, "scheme": "midpoint"}
         line, square = {"boundary": "periodic", "cells": 8}, {"boundary": "periodic", "size": [1, 1], "cells": [8, 1]}
         for domain, kernel, transform in (
@@ -93,7 +99,10 @@ class Forces(Case):
     def test_too_few_sub_steps_are_noticed(self):
         sampled = {"estimator": "monte-carlo", "ensemble": {"paths": 40}, "domain": {"boundary": "periodic"}}
         for model, words in (
-            ({"interaction": "2000*(abs(x) < 0.002)"}, "even without noise, model.interaction moves the density too fast"),
+            (
+                {"interaction": "2000*(abs(x) < 0.002)"},
+                "even without noise, model.interaction moves the density too fast",
+            ),
             ({"interaction": "-9*cos(2*pi*x)", "particles": 1e4}, "on path"),
         ):
             config = problem(**model, **sampled)
@@ -108,24 +117,40 @@ class Forces(Case):
         sampled = {"estimator": "monte-carlo", "ensemble": {"paths": 2}, "time": {"end": 0.05, "steps": 25}}
         self.assertEqual(self.attempt(problem(coulomb={"strength": -5}, **peak, **sampled))[1], "")
         uniform = {"domain": {**SQUARE, "cells": 6}, "particles": 1e5}
-        for config in (problem(coulomb={"strength": -30}, **peak, **sampled), problem(coulomb={"strength": -150}, **uniform, **sampled)):
+        for config in (
+            problem(coulomb={"strength": -30}, **peak, **sampled),
+            problem(coulomb={"strength": -150}, **uniform, **sampled),
+        ):
             self.assertIn("model.coulomb makes the density collapse", self.attempt(config, status=None)[1])
 
     def test_an_unresolved_cluster_is_not_blamed_on_the_step(self):
         line = {"domain": {"boundary": "periodic", "cells": 16}, "estimator": "monte-carlo", "ensemble": {"paths": 2}}
-        for model in ({"interaction": "-1e4*(abs(x) < 1e-4)"}, {"interaction": "-exp(-abs(x)/0.05)", "diffusivity": 1e-3, "time": {"end": 3}}):
-            self.assertIn("model.interaction makes the density collapse", self.attempt(problem(**line, **model), status=1)[1])
+        for model in (
+            {"interaction": "-1e4*(abs(x) < 1e-4)"},
+            {"interaction": "-exp(-abs(x)/0.05)", "diffusivity": 1e-3, "time": {"end": 3}},
+        ):
+            self.assertIn(
+                "model.interaction makes the density collapse", self.attempt(problem(**line, **model), status=1)[1]
+            )
 
     def test_a_constant_in_the_kernel_changes_nothing(self):
         plain, raised = (
-            self.attempt(problem(interaction=f"{level} + (abs(x) < 0.1)", estimator="monte-carlo", ensemble={"paths": 2}))[0]
+            self.attempt(
+                problem(interaction=f"{level} + (abs(x) < 0.1)", estimator="monte-carlo", ensemble={"paths": 2})
+            )[0]
             for level in (0, 1e12)
         )
         self.assertAlmostEqual(raised["moments"]["f^2"]["value"] / plain["moments"]["f^2"]["value"], 1, 8)
 
     def test_a_tolerance_that_is_not_met_is_said(self):
         mesh = {"file": str(MESHES / "square-41.msh"), "shape": "file"}
-        config = problem(domain=mesh, interaction="x^2 + y^2 < 0.04", interaction_tolerance=1e-12, estimator="linear-noise", time={"end": 1e-3, "steps": 1})
+        config = problem(
+            domain=mesh,
+            interaction="x^2 + y^2 < 0.04",
+            interaction_tolerance=1e-12,
+            estimator="linear-noise",
+            time={"end": 1e-3, "steps": 1},
+        )
         case, messages = self.attempt(config)
         self.assertIn("model.interaction_tolerance of 1e-12 is not met", messages)
         self.assertLess(case["interaction"]["error"], 1e-3)

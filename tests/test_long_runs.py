@@ -232,7 +232,9 @@ class LongRuns(Case):
         """A fresh run takes this one through a grid. The values are the first release's, for 64 and 100 paths."""
         shutil.copytree(ROOT / "tests/stored/format-1", self.folder / "old")
         self.dkdg("merge", "old/terms-0", "old/terms-1", "--out", "merged")
-        self.assertAlmostEqual(self.results("merged")["cases"][0]["moments"]["f^2"]["value"], 0.03698475455205, delta=1e-10)
+        self.assertAlmostEqual(
+            self.results("merged")["cases"][0]["moments"]["f^2"]["value"], 0.03698475455205, delta=1e-10
+        )
         config = self.config(json.dumps(self.results("old/terms-0")["config"]), "old.json")
         self.run_json(config, "merged", "--resume", ensemble__paths=70)
         asked = {"space__interaction": "low-rank", "time__substeps": "bound"}

@@ -74,7 +74,11 @@ class Traces(Case):
             observables: {f: cos(2*x), first: {function: cos(2*x), time: 5}}
             ensemble: {paths: 1000}
             output: {samples: true, series: {every: 10, from: 5}}""")
-        for settings in ({}, {"compute__precision": "single"}, {"ensemble__estimator": "particles", "model__particles": 20}):
+        for settings in (
+            {},
+            {"compute__precision": "single"},
+            {"ensemble__estimator": "particles", "model__particles": 20},
+        ):
             self.run_json(config, "out", env=NO_PLOTS, **settings)
             values = np.load(self.folder / "out/case-0/samples.npy")
             x, first = np.sqrt(settings.get("model__particles", 1e4)) * (values - values.mean(0)).T
@@ -85,35 +89,68 @@ class Traces(Case):
                 self.assertAlmostEqual(series[f"{key}_stderr"] / (products.std() / 1000**0.5), 1, delta=0.01)
 
     def test_a_wave_in_the_mean_is_at_its_own_wave_vector(self):
-        mesh = {"domain": f"{{shape: file, file: '{MESHES}/square-41.msh', refine: 1}}", "model__initial": "1 + 0.4*cos(2*pi*(x - y) + 1)"}
-        cube = {"domain": "{size: [2, 1, 1], cells: [4, 4, 3], origin: 1e7}", "model__initial": "1 + 0.4*cos(pi*x - 2*pi*y)"}
+        mesh = {
+            "domain": f"{{shape: file, file: '{MESHES}/square-41.msh', refine: 1}}",
+            "model__initial": "1 + 0.4*cos(2*pi*(x - y) + 1)",
+        }
+        cube = {
+            "domain": "{size: [2, 1, 1], cells: [4, 4, 3], origin: 1e7}",
+            "model__initial": "1 + 0.4*cos(pi*x - 2*pi*y)",
+        }
         variants = [{}, {"compute__precision": "single"}, {"domain__boundary": "reflecting"}, mesh, cube]
         for settings in variants:
             with self.subTest(settings):
                 self.run_json(self.config(STILL), "out", env=NO_PLOTS, **settings)
                 s = self.table("out", "spectrum")
                 self.assertEqual(len(s["kx"]), 62 if settings is cube else 12)
-                at = np.hypot(np.hypot(s["kx"] - np.pi * (2 if settings is mesh else 1), s["ky"] + 2 * np.pi), s["kz"]) < 1e-6
+                at = (
+                    np.hypot(np.hypot(s["kx"] - np.pi * (2 if settings is mesh else 1), s["ky"] + 2 * np.pi), s["kz"])
+                    < 1e-6
+                )
                 self.assertEqual(at.sum(), 1)
                 np.testing.assert_allclose(s["value"] / 1e20, 0.04 * at, atol=2e-6)
                 self.assertTrue(np.isnan(s["stderr"]).all())
 
     def test_an_ideal_gas_has_one_until_the_method_lowers_it(self):
-        gas = {"model__interaction": 0, "output__series": "null", "ensemble__paths": 256, "time": "{end: 1, steps: 200, scheme: midpoint}",
-               "output__spectrum": "{every: 5, from: 0.25, modes: 24}"}
-        variants = [{"space__degree": 1}, {}, {"space": "{method: dg-penalty-free}"}, {"time__scheme": "euler", "space__degree": 4}]
+        gas = {
+            "model__interaction": 0,
+            "output__series": "null",
+            "ensemble__paths": 256,
+            "time": "{end: 1, steps: 200, scheme: midpoint}",
+            "output__spectrum": "{every: 5, from: 0.25, modes: 24}",
+        }
+        variants = [
+            {"space__degree": 1},
+            {},
+            {"space": "{method: dg-penalty-free}"},
+            {"time__scheme": "euler", "space__degree": 4},
+        ]
         for settings in variants:
             with self.subTest(settings):
-                limit = self.run_json(self.config(LINE), "out", env=NO_PLOTS, **gas | settings)["cases"][0]["spectrum"]["lowered_from"]
+                limit = self.run_json(self.config(LINE), "out", env=NO_PLOTS, **gas | settings)["cases"][0]["spectrum"][
+                    "lowered_from"
+                ]
                 s = self.table("out", "spectrum")
                 self.assert_covers(s, "value", 1, 0.05, s["kx"] < limit)
                 np.testing.assert_array_less(s["value"][s["kx"] > 2 * limit], 0.9)
-        self.run_json(self.config(LINE), "out", env=NO_PLOTS, **gas, ensemble__estimator="particles", model__particles=100, model__normalize="false")
+        self.run_json(
+            self.config(LINE),
+            "out",
+            env=NO_PLOTS,
+            **gas,
+            ensemble__estimator="particles",
+            model__particles=100,
+            model__normalize="false",
+        )
         self.assert_covers(self.table("out", "spectrum"), "value", 1)
 
     def test_shards_resumes_and_ranks_change_no_bit(self):
         config = self.config(LINE)
-        short = {"time": "{end: 0.2, steps: 20}", "output": "{series: {every: 7}, spectrum: {every: 5}}", "ensemble__paths": 150}
+        short = {
+            "time": "{end: 0.2, steps: 20}",
+            "output": "{series: {every: 7}, spectrum: {every: 5}}",
+            "ensemble__paths": 150,
+        }
         self.run_json(config, "whole", env=NO_PLOTS, **short)
         self.run_json(config, "resumed", env=NO_PLOTS, **short | {"ensemble__paths": 2})
         self.run_json(config, "resumed", "--resume", env=NO_PLOTS, **short)
@@ -122,7 +159,15 @@ class Traces(Case):
         self.dkdg("merge", "shard-0", "shard-1", "--out", "merged", env=NO_PLOTS)
         outs = ["resumed", "merged"]
         if MPIRUN and MPI_PROGRAM.exists():
-            self.dkdg("run", config, "--out", "ranks", *flags(short), program=(MPIRUN, "--oversubscribe", "-n", 2, MPI_PROGRAM), env=MPI_ENV)
+            self.dkdg(
+                "run",
+                config,
+                "--out",
+                "ranks",
+                *flags(short),
+                program=(MPIRUN, "--oversubscribe", "-n", 2, MPI_PROGRAM),
+                env=MPI_ENV,
+            )
             outs.append("ranks")
         for out in outs:
             for name in ("series", "spectrum"):

@@ -246,7 +246,7 @@ dkdg_status dk_scheme_prepare(dk_scope *scope, const dk_problem *problem, const 
     const bool deviation = single || request->twin || (!request->whole_states && needs_deviations(&scheme->stepper));
     const double started = dk_now();
     dk_progress_phase(scope, "following the noise-free path");
-    DK_TRY(dk_noise_free_path(scope, &scheme->stepper, deviation && !request->twin, &scheme->noise_free));
+    DK_TRY(dk_noise_free_path(scope, &scheme->stepper, deviation, &scheme->noise_free));
     if (request->coarse)
         DK_TRY(prepare_coarse_side(scope, request->coarse, scheme));
     scheme->noise_free_seconds = dk_now() - started;

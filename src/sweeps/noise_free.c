@@ -157,15 +157,18 @@ static dkdg_status judge(dk_scope *scope, const dk_stepper *stepper, const dk_no
     return DKDG_OK;
 }
 
-/* Whether the density is uniform, and stays so. Deviations are taken from the very path that the passes make, which an
- * instability would lead away from that. */
-static bool is_at_rest(const dk_problem *problem, bool deviations)
+/* One step says all where the density is uniform and stays so; and where nothing is measured from it, no force can spoil
+ * it, and it would be much of the run's cost. Deviations and controls follow the very path that the passes make, which
+ * an instability would lead away from uniform. */
+static bool needs_one_step(const dk_problem *problem, bool deviations)
 {
     const dk_settings *s = problem->settings;
-    const bool forceless =
-        !dk_interacts(problem) || (!deviations && !dk_uses_controls(s) && dk_runs_paths(s) && dk_has_field(problem) &&
-                                   (dk_lattice_wraps(&problem->lattice) || !dk_has_kernel(s)));
-    return !s->model.initial.variables && !dk_has_potential(s) && forceless;
+    const bool followed = deviations || dk_uses_controls(s) || !dk_runs_paths(s);
+    const bool balanced = dk_has_field(problem) && (dk_lattice_wraps(&problem->lattice) || !dk_has_kernel(s));
+    if (dk_has_potential(s) || (dk_interacts(problem) && (followed || !balanced)))
+        return false;
+    return !s->model.initial.variables ||
+           (!followed && !dk_interacts(problem) && !s->observable_count && s->ensemble.paths < DK_CHUNK);
 }
 
 static dkdg_status inspect_step(dk_scope *scope, const dk_stepper *stepper, const double *mean, dk_noise_free *path)
@@ -186,7 +189,7 @@ static dkdg_status inspect_step(dk_scope *scope, const dk_stepper *stepper, cons
     return DKDG_OK;
 }
 
-dkdg_status dk_noise_free_path(dk_scope *scope, const dk_stepper *stepper, bool keep_fields, dk_noise_free *path)
+dkdg_status dk_noise_free_path(dk_scope *scope, const dk_stepper *stepper, bool deviations, dk_noise_free *path)
 {
     const dk_problem *problem = stepper->problem;
     const dk_program *program = &stepper->host;
@@ -195,10 +198,10 @@ dkdg_status dk_noise_free_path(dk_scope *scope, const dk_stepper *stepper, bool 
     DK_NEW(scope, path->values, program->observables);
     DK_NEW(scope, path->last, program->dofs);
     DK_NEW(scope, path->cells, problem->mesh.cells);
-    if (keep_fields)
+    if (deviations)
         DK_NEW(scope, path->fields, problem->settings->output.field_count * program->dofs);
     DK_NEW(scope, path->series, problem->settings->output.series.count * program->observables);
-    if (keep_fields && program->waves)
+    if (deviations && program->waves)
         DK_NEW(scope, path->waves, problem->settings->output.spectrum.count * 2 * program->waves);
 
     DK_SCOPE(work, scope);
@@ -211,9 +214,9 @@ dkdg_status dk_noise_free_path(dk_scope *scope, const dk_stepper *stepper, bool 
     DK_NEW(work, mean, program->mean_width);
     memcpy(rows, stepper->initial, program->dofs * sizeof *rows);
     note_state(&r, 0, true, rows);
-    const bool at_rest = is_at_rest(problem, keep_fields);
+    const bool one_step = needs_one_step(problem, deviations);
     for (size_t step = 1; step <= stepper->steps; step++) {
-        const bool moves = step == 1 || !at_rest;
+        const bool moves = step == 1 || !one_step;
         if (moves) {
             dk_step_forwards(&host, rows, mean);
             DK_TRY(inspect_step(scope, stepper, mean, path));

@@ -14,15 +14,16 @@ typedef struct {
 typedef struct {
     double *values; /* [observable] */
     double *last;   /* [dof] */
-    double *fields; /* [field time][dof], if asked for */
+    double *fields; /* [field time][dof], for deviations */
     double *series; /* [series time][observable] */
-    double *waves;  /* [spectrum time][wave][2], if the fields are asked for */
+    double *waves;  /* [spectrum time][wave][2], likewise */
     dk_collapse_sign collapse;
     dk_cell_history *cells;
     double fewest_particles, lowest_density, mass_drift;
 } dk_noise_free;
 
-/* Fails if it loses mass or blows up. */
-dkdg_status dk_noise_free_path(dk_scope *scope, const dk_stepper *stepper, bool keep_fields, dk_noise_free *path);
+/* Fails if it loses mass or blows up. `deviations` says that paths will be held as those, which need its fields and its
+ * waves. */
+dkdg_status dk_noise_free_path(dk_scope *scope, const dk_stepper *stepper, bool deviations, dk_noise_free *path);
 /* The most likely reason for that, and the cure. */
 const char *dk_instability_cause(dk_scope *scope, const dk_stepper *stepper);

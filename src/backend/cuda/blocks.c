@@ -85,11 +85,12 @@ static bool needs_general_kernels(const dk_program *program)
     return needs;
 }
 
-dkdg_status dk_blocks_create(const dk_queue *queue, const dk_job *given, const dk_device *device, dk_stepping **stepping)
+dkdg_status dk_blocks_create(const dk_queue *queue, const dk_job *given, const dk_device *device,
+                             dk_stepping **stepping)
 {
-    dk_job own = *given;
-    const dk_job *job = &own;
-    own.program.noise.general = needs_general_kernels(&own.program);
+    dk_job marked = *given;
+    const dk_job *job = &marked;
+    marked.program.noise.general = needs_general_kernels(&marked.program);
     dk_scope *scope = queue->scope;
     blocks *b;
     DK_NEW(scope, b, 1);

@@ -123,7 +123,7 @@ template <int dim, int modes, int flux_modes, int points, int height> static dk_
 static dk_shape_kernels for_shape(const dk_noise *tables)
 {
 #define FIXED(dim, modes, flux_modes, points, height)                                                                  \
-    if (dk_fixed_height(tables) && DK_SAME_SHAPE(tables->shape, dim, modes, flux_modes, points))                      \
+    if (!tables->mobility_length && !tables->general && DK_SAME_SHAPE(tables->shape, dim, modes, flux_modes, points))  \
         return kernels_of<dim, modes, flux_modes, points, height>();
     DK_FIXED_SHAPES(FIXED)
     return kernels_of<0, 0, 0, 0, 0>();
