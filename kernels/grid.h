@@ -5,7 +5,8 @@
  * transforms work in place, so waves are left in a digit-reversed order, and are taken back from it.
  *
  * An axis's stages come in groups, whose lengths have no common factor. With the sites laid out by Good's map, the
- * groups are like so many further axes, and need no turning between them. A padded axis keeps its order, in one group. */
+ * groups are like so many further axes, and need no turning between them. A padded axis keeps its order, in one group.
+ */
 #pragma once
 
 #include "inline.h"

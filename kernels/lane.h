@@ -54,6 +54,7 @@ typedef struct {
     const dk_team *team; /* or NULL */
 } dk_tile;
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): `i` is being declared. */
 #ifdef DK_DEVICE
 #define dk_stride(tile) ((tile)->stride)
 #define dk_worker(tile) ((tile)->worker)
@@ -84,6 +85,7 @@ typedef struct {
     for (dk_index turn = 0; turn < ((tile)->team ? (tile)->team->size : 1); turn++, dk_meet(tile))                     \
         if (turn == (tile)->worker)
 #endif
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 /* So many rows on. In bytes it is one widening multiply-add, however large the workspace. */
 DK_INLINE lane *dk_rows_on(const lane *from, dk_index rows, dk_index stride)

@@ -60,7 +60,8 @@ DK_INLINE void dk_advance(dk_shape shape, int height, const dk_program *program,
                     dk_noise_pass(shape, height != 0, program, pass, noise_tile, &now, &lowest);
             } else if (pass->kind < DK_PASS_NORMALS) {
                 dk_transfer_pass(height, pass, tile, now.mean);
-            } else if ((DK_FIXED_SHAPES_HAVE_ALL || !height) && (pass->kind == DK_PASS_WATCH || pass->kind == DK_PASS_POWER)) {
+            } else if ((DK_FIXED_SHAPES_HAVE_ALL || !height) &&
+                       (pass->kind == DK_PASS_WATCH || pass->kind == DK_PASS_POWER)) {
                 dk_looking_pass(program, pass, tile, now.mean);
             } else if (pass->kind == DK_PASS_LIMIT && dk_leads(tile)) {
                 dk_limit_pass(program, pass, tile, now.mean);

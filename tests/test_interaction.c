@@ -167,7 +167,7 @@ TEST(a_small_wave_decays_as_the_kernels_transform_says)
 /* An odd kernel carries a wave along, and which way tells x - y from y - x. */
 TEST(the_grid_agrees_with_low_rank_on_a_kernel_that_is_not_even)
 {
-    static const char *const domains[] = {"size: [1, 1], cells: 8", "size: [1, 1], cells: 8" WALLS,
+    static const char *const domains[] = {"size: [1, 1], cells: 8", ("size: [1, 1], cells: 8" WALLS),
                                           "shape: disk, radius: 0.6, cells: 5"};
     for (size_t k = 0; k < DK_COUNT(domains); k++) {
         const dkdg_report *reports[2];
@@ -192,8 +192,8 @@ TEST(every_estimator_has_the_variance_of_a_jumping_kernel)
         "ensemble: {estimator: linear-noise}, space: {degree: 3, method: cg}",
         "ensemble: {estimator: control-variate, paths: 64}",
         "ensemble: {estimator: control-variate, paths: 64}, compute: {precision: single}",
-        "ensemble: {estimator: control-variate, paths: 64}, space: {degree: 3, method: dg-penalty-free, positivity: "
-        "true}",
+        "ensemble: {estimator: control-variate, paths: 64}, space: {degree: 3, positivity: true}",
+        "ensemble: {estimator: linear-noise}, space: {degree: 3, method: dg-penalty-free}",
         "ensemble: {estimator: multilevel, levels: 2, paths: 256}",
         "ensemble: {paths: 4000}"};
     const double gamma = 0.5 + 6 * sin(1) / (2 * M_PI), variance = 0.5 * (1 - exp(-2 * gamma)) / (2 * gamma);
@@ -264,15 +264,16 @@ TEST(particles_agree_with_the_scheme_for_a_soft_core)
 {
     const dkdg_report *reports[2];
     for (int particles = 0; particles < 2; particles++)
-        reports[particles] = run(
-            scope,
-            "{domain: {size: 1, cells: 24, boundary: reflecting}, model: {particles: 120, initial: 1 + x, interaction: "
-            "'5*max(1 - abs(x)/0.1, 0)^2'}, space: {degree: 2}, time: {end: 0.04, steps: 40}, observables: {f: "
-            "cos(pi*x)},"
-            "ensemble: {estimator: %s, paths: 400}}",
-            particles ? "particles" : "linear-noise");
+        reports[particles] =
+            run(scope,
+                "{domain: {size: 1, cells: 24, boundary: reflecting}, model: {particles: 120, initial: 1 + "
+                "0.9*cos(pi*x), interaction: "
+                "'5*max(1 - abs(x)/0.1, 0)^2'}, space: {degree: 2}, time: {end: 0.04, steps: 40}, observables: {f: "
+                "cos(pi*x)},"
+                "ensemble: {estimator: %s, paths: 400}}",
+                particles ? "particles" : "linear-noise");
     assert_true(isnan(result(reports[1], "interaction/rank")));
-    /* Without the interaction the mean would be -0.111, which is some ten standard errors away. */
+    /* Without the interaction the mean would be 0.369, some thirty standard errors away. */
     assert_near(result(reports[1], "means/f/value"), result(reports[0], "means/f/value"),
                 SIGMAS * result(reports[1], "means/f/stderr"));
     assert_near(moment(reports[1], "f^2"), moment(reports[0], "f^2"), SIGMAS * moment_error(reports[1], "f^2"));

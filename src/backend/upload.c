@@ -223,7 +223,8 @@ double dk_fourier_work(const dk_fourier *f)
     for (uint32_t a = 0; a < f->dim; a++) {
         double each = a ? 0 : 4;
         for (uint32_t k = 0; k < f->axis[a].stages; k++)
-            each += f->axis[a].radix[k] > 5 && f->axis[a].radix[k] % 2 ? 8 + 3.0 * f->axis[a].radix[k] : 3.0 + f->axis[a].radix[k];
+            each += f->axis[a].radix[k] > 5 && f->axis[a].radix[k] % 2 ? 8 + 3.0 * f->axis[a].radix[k]
+                                                                       : 3.0 + f->axis[a].radix[k];
         work += 2 * each * f->axis[a].length * dk_line_count(f, a);
     }
     return work;

@@ -6,8 +6,8 @@ static const double lowered_from[][DK_MAX_DEGREE] = {[DK_DG] = {1.28, 4.3, 5.3, 
                                                      [DK_CG] = {2.0, 4.4, 6.4, 7.9, 9.8, 12.1, 14.3, 16.4},
                                                      [DK_PENALTY_FREE] = {2.57, 4.5, 6.4, 8.4, 10.4, 12.4, 14.4, 16.4}};
 
-/* Implicit Euler leaves a wave 1/(1 + sigma k^2 dt/2) of its variance. The midpoint rule leaves it all; but once sigma k^2
- * dt is 1, splitting makes a quarter too much of an interaction. */
+/* Implicit Euler leaves a wave 1/(1 + sigma k^2 dt/2) of its variance. The midpoint rule leaves it all; but once sigma
+ * k^2 dt is 1, splitting makes a quarter too much of an interaction. */
 dk_depression dk_depression_of(const dk_problem *problem)
 {
     const dk_settings *s = problem->settings;

@@ -95,8 +95,8 @@ static dkdg_status plot_spectrum(dk_scope *scope, dk_folder *folder, const spect
     dk_text_add(script,
                 "plot 1 with lines dashtype 2 linecolor '#777777' title 'an ideal gas', \\\n"
                 "  'spectrum.dat' index 0 using 1:($2 - $3):(0):(2*$3) with vectors nohead linecolor '%s' notitle, \\\n"
-"  '' index 0 with points pointtype 7 pointsize %s linecolor '%s' title 'each wave'",
- dk_plot_colour(5), plane ? "0.35" : "0.7", dk_plot_colour(plane ? 5 : 0));
+                "  '' index 0 with points pointtype 7 pointsize %s linecolor '%s' title 'each wave'",
+                dk_plot_colour(5), plane ? "0.35" : "0.7", dk_plot_colour(plane ? 5 : 0));
     if (plane) {
         write_plane(s, &plot.data);
         dk_text_add(script,

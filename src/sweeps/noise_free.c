@@ -157,9 +157,9 @@ static dkdg_status judge(dk_scope *scope, const dk_stepper *stepper, const dk_no
     return DKDG_OK;
 }
 
-/* One step says all where the density is uniform and stays so; and where nothing is measured from it, no force can spoil
- * it, and it would be much of the run's cost. Deviations and controls follow the very path that the passes make, which
- * an instability would lead away from uniform. */
+/* One step says all where the density is uniform and stays so; and where nothing is measured from it, no force can
+ * spoil it, and it would be much of the run's cost. Deviations and controls follow the very path that the passes make,
+ * which an instability would lead away from uniform. */
 static bool needs_one_step(const dk_problem *problem, bool deviations)
 {
     const dk_settings *s = problem->settings;

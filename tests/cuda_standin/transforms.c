@@ -58,9 +58,7 @@ static void transform_axis(const call *c, size_t n, size_t stride)
     float complex *narrow = c->data;
     for (size_t j = 0; j < n; j++)
         roots[j] = cexp(2 * M_PI * I * c->direction * (double)j / (double)n);
-    for (size_t first = 0; first < c->plan->size; first++) {
-        if (first / stride % n)
-            continue;
+    for (size_t first = 0, left = stride; first < c->plan->size; first++) {
         for (size_t j = 0; j < n; j++)
             line[j] = c->plan->single ? narrow[first + j * stride] : wide[first + j * stride];
         for (size_t k = 0; k < n; k++) {
@@ -72,6 +70,8 @@ static void transform_axis(const call *c, size_t n, size_t stride)
             else
                 wide[first + k * stride] = sum;
         }
+        first += --left ? 0 : (n - 1) * stride;
+        left = left ? left : stride;
     }
     standin_release(line);
 }
