@@ -43,4 +43,17 @@ TEST(two_runs_at_once_give_what_each_gives_alone)
     }
 }
 
-RUN_TESTS(CASE(two_runs_at_once_give_what_each_gives_alone))
+TEST(a_team_gives_what_one_thread_gives)
+{
+    double means[2];
+    for (int k = 0; k < 2; k++)
+        means[k] = result(run(scope,
+                              "{domain: {size: [1, 1], cells: 40, boundary: reflecting}, model: {particles: 1e9, "
+                              "interaction: abs(x) < 0.1}, time: {end: 1e-4, steps: 2}, observables: {f: x^2}, "
+                              "ensemble: {paths: 1}, compute: {threads: %d}}",
+                              1 + k),
+                          "means/f/value");
+    assert_near(means[1], means[0], 0);
+}
+
+RUN_TESTS(CASE(two_runs_at_once_give_what_each_gives_alone), CASE(a_team_gives_what_one_thread_gives))
