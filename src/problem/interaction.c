@@ -3,7 +3,7 @@
 #include "expr/shift.h"
 
 #define KEY "model.interaction"
-/* A grid costs about as much as a dozen terms. Up to this many are kept all the same, since a seed's paths depend on
+/* A grid may be faster than this many terms. They are kept all the same, since a seed's paths depend on
  * which is used. */
 enum { KEPT_RANK = 64 };
 /* Of W's range, what a cell's rule may miss of a low-rank force. */
