@@ -45,9 +45,13 @@ DK_INLINE void dk_advance(dk_shape shape, int height, const dk_program *program,
                           const dk_tile *tile, dk_index first, dk_index last)
 {
     /* The controls are sums over the normals, whose order must not depend on a team's size. */
+#ifdef DK_DEVICE
+    const dk_tile *noise_tile = tile;
+#else
     dk_tile alone = *tile;
     alone.team = NULL;
     const dk_tile *noise_tile = tile->team && program->controls ? &alone : tile;
+#endif
     dk_lowest lowest = dk_lowest_start();
     DK_ROLLED
     for (dk_index step = first; step < last; step++) {

@@ -135,6 +135,13 @@ dkdg_status dk_write_spectrum(dk_scope *scope, dk_folder *folder, const dk_trace
     dk_put_string(description, "file", file);
     dk_put_number(description, "times", (double)problem->settings->output.spectrum.count);
     dk_put_number(description, "lowered_from", isfinite(from) ? from : NAN);
+    const double rounding = 1e-30 * problem->settings->model.particles * problem->mass;
+    if (rounding > 1e-4 * fmax(s.lowest, 1e-2))
+        dk_tell(
+            scope, DKDG_WARNING,
+            "in %s, so many particles magnify the rounding of the mean density: values near %.1g may be off by %.1g, "
+            "which the standard errors leave out. Use fewer",
+            file, s.lowest, rounding + 2 * sqrt(rounding * s.lowest));
     if (from < s.longest)
         dk_tell(scope, DKDG_NOTE, "in %s, the %s S(k) by some 5%% or more from about |k| = %.3g on", file,
                 s.depression.by_cells < s.depression.by_step ? "cells lower" : "time step distorts", from);
