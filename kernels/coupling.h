@@ -1,4 +1,5 @@
-/* The passes that handle normals apart from the noise: for a random start, and to couple two levels. */
+/* The passes that handle normals apart from the noise: for a random start, and to couple two levels. Those of
+ * reservoirs are as rare, and are here too. */
 #pragma once
 
 #include "noise.h"
@@ -66,6 +67,9 @@ DK_OUTLINE void dk_coupling_pass(const dk_program *program, const dk_pass *pass,
         dk_normals_pass(program, pass, tile, now->step);
     else if (pass->kind == DK_PASS_COARSEN)
         dk_coarsen_pass(program, pass, tile, now);
+    else if (pass->kind == DK_PASS_UNIT)
+        for (int t = 0; t < DK_LANES && !dk_worker(tile); t++)
+            dk_row(tile, pass->target)[t] = lane_splat(DK_SINGLE || program->deviation ? 0 : 1);
     else
         dk_tally_pass(program, pass, tile, now);
 }

@@ -2,7 +2,7 @@
  *
  * 1. A cell whose mass has gone negative takes back a share of all that left it in this step. Its neighbours may then
  *    have to do the same. The pairs' fluxes are matrix[0] source[0] + matrix[1] source[1], plus what the rows at
- *    `coefficients` hold if there is an addend.
+ *    `coefficients` hold if there is an addend. What comes back from a reservoir is tallied.
  * 2. If more than rounding is still missing, as after a random start, it is taken from all cells in proportion.
  * 3. Each cell's polynomial is scaled about its mean until it is nowhere negative (Zhang and Shu, 2010).
  *
@@ -105,7 +105,10 @@ DK_INLINE bool dk_recall_outflow(const dk_limiting *l, dk_index cell, real negli
         for (int t = 0; t < DK_LANES; t++) {
             const lane back = share[t] * lane_positive(outwards * flux[t]);
             flux[t] = lane_axpy(-outwards, back, flux[t]);
-            theirs[t] = lane_axpy(-their_scale, back, theirs[t]);
+            if (link->neighbour == cell)
+                dk_tally_add(dk_tally(l->tile, DK_TALLY_MASS, t), -1, back);
+            else
+                theirs[t] = lane_axpy(-their_scale, back, theirs[t]);
         }
     }
     return lane_any_less(lane_splat(0), recalled);

@@ -1,6 +1,7 @@
 /* Evaluates a mobility m(rho) on rows of densities, in place. */
 #pragma once
 
+#include "cholesky.h"
 #include "elementary.h"
 #include "program.h"
 
@@ -73,18 +74,20 @@ DK_INLINE void dk_mobility_step(const dk_instruction *instruction, int count, co
     // clang-format on
 }
 
-DK_OUTLINE void dk_mobility(const dk_noise *noise, const dk_tile *tile, lane *densities, size_t rows)
+DK_OUTLINE void dk_mobility(const dk_noise *noise, size_t species, const dk_tile *tile, lane *densities, size_t rows)
 {
+    const dk_instruction *code = noise->mobility + noise->mobility_start[species];
+    const int length = (int)(noise->mobility_start[species + 1] - noise->mobility_start[species]);
     lane results[DK_MOBILITY_DEPTH][DK_MOBILITY_LANES], constants[DK_MOBILITY_DEPTH];
     dk_operand stack[DK_MOBILITY_DEPTH];
     DK_ROLLED
     for (size_t row = 0; row < rows; row += DK_MOBILITY_ROWS) {
         const int count = (int)(rows - row < DK_MOBILITY_ROWS ? rows - row : (size_t)DK_MOBILITY_ROWS) * DK_LANES;
         lane *rho = densities + row * dk_stride(tile);
-        for (int k = 0, top = -1; k < noise->mobility_length; k++) {
-            const dk_instruction *instruction = &noise->mobility[k];
+        for (int k = 0, top = -1; k < length; k++) {
+            const dk_instruction *instruction = &code[k];
             top += 1 - dk_operand_count(instruction->op);
-            lane *out = k + 1 == noise->mobility_length || instruction->op == DK_OP_VARIABLE ? rho : results[top];
+            lane *out = k + 1 == length || instruction->op == DK_OP_VARIABLE ? rho : results[top];
             dk_operand result = {out, -1};
             if (instruction->op == DK_OP_CONSTANT) {
                 constants[top] = lane_splat((real)instruction->constant);
@@ -97,5 +100,47 @@ DK_OUTLINE void dk_mobility(const dk_noise *noise, const dk_tile *tile, lane *de
             }
             stack[top] = result;
         }
+    }
+}
+
+/* Where the formula has no value, nothing is carried. */
+DK_INLINE lane dk_number_or_zero(lane x)
+{
+    return lane_positive(x) - lane_positive(-x);
+}
+
+/* m(r + d) - m(r) would cancel for a small deviation d. So m is taken at least a safe step s from r, and the change is
+ * d (m' + (secant - m') d/s). That is exact for a parabola, and wherever s = d. `mean` is [row][r, m, m']. */
+DK_INLINE lane dk_safe_step(lane deviation, const real mean[3])
+{
+    const real size = (DK_SINGLE ? (real)0x1p-8 : (real)0x1p-18) * (mean[0] < 0 ? -mean[0] : mean[0]) + DK_FLOOR;
+    return lane_if_less(deviation, lane_splat(0), lane_min(deviation, lane_splat(-size)),
+                        lane_max(deviation, lane_splat(size)));
+}
+
+/* Its source and its target are different rows. */
+DK_OUTLINE void dk_mobility_pass(const dk_program *program, const dk_pass *pass, const dk_tile *tile, const real *mean)
+{
+    const dk_index rows = (dk_index)pass->count, run = DK_MOBILITY_ROWS;
+    const bool deviation = DK_SINGLE || mean;
+    DK_EACH_IN_SHARE (index, (rows + run - 1) / run, tile) {
+        const dk_index first = index * run, last = rows - first < run ? rows : first + run;
+        for (dk_index row = first; row < last; row++)
+            for (int t = 0; t < DK_LANES; t++) {
+                const lane x = dk_row(tile, pass->source[0] + row)[t];
+                const real *own = deviation ? mean + pass->mean + 3 * (size_t)row : NULL;
+                dk_row(tile, pass->target + row)[t] = deviation ? dk_safe_step(x, own) + own[0] : x;
+            }
+        dk_mobility(&program->noise, pass->species, tile, dk_row(tile, pass->target + first), last - first);
+        for (dk_index row = first; row < last; row++)
+            for (int t = 0; t < DK_LANES; t++) {
+                lane *m = dk_row(tile, pass->target + row) + t;
+                *m = dk_number_or_zero(*m);
+                if (!deviation)
+                    continue;
+                const real *own = mean + pass->mean + 3 * (size_t)row;
+                const lane d = dk_row(tile, pass->source[0] + row)[t], step = dk_safe_step(d, own), share = d / step;
+                *m = lane_fma(share * share, lane_axpy(-own[2], step, *m - own[1]), d * own[2]);
+            }
     }
 }

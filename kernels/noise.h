@@ -87,9 +87,9 @@ typedef struct {
 
 /* Leaves m(rho) in the scratch, [cell][point]. Deviations in double always come this way, if need be with m(rho) = rho,
  * so that whole states pay nothing for them. */
-DK_INLINE void dk_tabulate_mobility(dk_shape shape, dk_noise_work *work, size_t first, size_t last)
+DK_INLINE void dk_tabulate_mobility(dk_shape shape, dk_noise_work *work, size_t cells, size_t first, size_t last)
 {
-    const size_t stride = dk_stride(work->tile);
+    const size_t stride = dk_stride(work->tile), each = cells / (size_t)work->noise->species;
     const real *basis = (const real *)work->noise->basis, *scale = work->scale;
     lane *out = work->tile->scratch;
     DK_ROLLED
@@ -103,7 +103,14 @@ DK_INLINE void dk_tabulate_mobility(dk_shape shape, dk_noise_work *work, size_t 
                 work->lowest->of[t] = lane_min(out[t], work->lowest->of[t]);
             }
         }
-    dk_mobility(work->noise, work->tile, work->tile->scratch, (last - first) * (size_t)shape.points);
+    DK_ROLLED
+    for (size_t begin = first, end; begin < last; begin = end) {
+        const size_t species = begin / each, next = (species + 1) * each;
+        end = next < last ? next : last;
+        dk_mobility(work->noise, species, work->tile,
+                    work->tile->scratch + (begin - first) * (size_t)shape.points * stride,
+                    (end - begin) * (size_t)shape.points);
+    }
 }
 
 /* With `fixed` sizes the blocks are local; otherwise they live in the scratch. Each stage runs over all lanes before
@@ -172,7 +179,7 @@ DK_INLINE void dk_noise_pass(dk_shape shape, bool fixed, const dk_program *progr
         if (program->controls)
             dk_add_controls(program, pass, tile, now, work.flux, cells * fluxes, begin * fluxes, end * fluxes);
         if (program->noise.mobility_length && (!fixed || DK_FIXED_SHAPES_HAVE_ALL)) {
-            dk_tabulate_mobility(shape, &work, begin, end);
+            dk_tabulate_mobility(shape, &work, cells, begin, end);
             dk_colour_cells(shape, fixed, true, &work, begin, end);
         } else {
             dk_colour_cells(shape, fixed, false, &work, begin, end);

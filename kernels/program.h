@@ -15,6 +15,7 @@
 enum {
     DK_MAX_HEIGHT = 7,
     DK_MAX_ADDENDS = 3,
+    DK_MAX_SPECIES = 8,
     DK_MAX_ORDER = 8,       /* of a moment */
     DK_MOBILITY_DEPTH = 12, /* of the formula's stack */
     DK_CHUNK = 32,          /* paths summed together before any merging */
@@ -42,13 +43,15 @@ typedef enum {
     DK_PASS_UPWIND, /* target = v+ left + v- right, with v = matrix[0] source[0], (left, right) = matrix[1] source[1] */
     DK_PASS_LEVELS, /* a sweep as a GPU runs it: target += matrix[0] source[0], in pieces, a level at a time */
     DK_PASS_FOURIER, /* the target, convolved in place, on a grid whose rows begin at `coefficients` */
-    /* The rest do nothing to the noise-free path. */
-    DK_PASS_NORMALS, /* target = Z, over `count` rows rounded up to four */
-    DK_PASS_COARSEN, /* target = the normals source[0] of a finer mesh, combined; added to it if there is an addend */
-    DK_PASS_TALLY,   /* adds the normals source[0] to the controls, and gain times the row source[1] to the mass */
-    DK_PASS_WATCH,   /* tallies the largest gain (|matrix[0] source[0]| + matrix[1] source[1]) of any row */
-    DK_PASS_POWER,   /* adds the squared size of each complex number in source[0] to the path's spectrum */
-    DK_PASS_LIMIT    /* makes the density at target non-negative: see limiter.h */
+    /* The rest are not linear in the rows, or do nothing to the noise-free path. */
+    DK_PASS_NORMALS,  /* target = Z, over `count` rows rounded up to four */
+    DK_PASS_COARSEN,  /* target = the normals source[0] of a finer mesh, combined; added to it if there is an addend */
+    DK_PASS_TALLY,    /* adds the normals source[0] to the controls, and gain times the row source[1] to the mass */
+    DK_PASS_UNIT,     /* target = 1, in one row, by which a product can add a constant. A deviation has 0 there. */
+    DK_PASS_MOBILITY, /* target = m(source[0]), row by row */
+    DK_PASS_WATCH,    /* tallies the largest gain (|matrix[0] source[0]| + matrix[1] source[1]) of any row */
+    DK_PASS_POWER, /* adds the real parts of source[0] conj source[1] to the path's spectrum, from wave `target` on */
+    DK_PASS_LIMIT  /* makes the density at target non-negative: see limiter.h */
 } dk_pass_kind;
 
 /* Entries [first, last) of a matrix, to be added to the strip that begins at `row` of the workspace. */
@@ -58,8 +61,8 @@ typedef struct {
 
 /* Cells exchange mass in pairs. A pair's flux goes from its first cell to its second. */
 typedef struct {
-    uint32_t neighbour;
-    uint32_t pair; /* twice its number, plus 1 if this cell is the second */
+    uint32_t neighbour; /* the cell itself stands for a reservoir */
+    uint32_t pair;      /* twice its number, plus 1 if this cell is the second */
 } dk_link;
 
 typedef struct {
@@ -102,6 +105,8 @@ typedef struct {
     size_t count; /* of cells, strips, facet points or levels */
     size_t target, addend[DK_MAX_ADDENDS], source[2];
     size_t coefficients; /* for a matrix with factors */
+    uint32_t factors;    /* how many of those there are */
+    uint32_t species;    /* whose mobility it takes */
     size_t mean; /* where a nonlinear pass finds the noise-free path's values, in a step's row of the background */
     double weight[DK_MAX_ADDENDS], gain;
     float single_weight[DK_MAX_ADDENDS], single_gain; /* set once placed: a consumer GPU is slow to convert doubles */
@@ -117,7 +122,7 @@ typedef struct {
 
     /* These place a pass in a program of two sides, and are otherwise zero. */
     size_t first_cell;
-    size_t weights;                         /* where its own begin, in a step's row of the background */
+    size_t weights; /* where its own begin, in a step's row of the background; or a power's second `mean` */
     uint32_t first_control, later_controls; /* the controls before and after its own */
     uint32_t substep;                       /* of the program's refinement, for which it draws */
     bool drawn;                             /* the noise finds its normals in its target */
@@ -146,13 +151,15 @@ enum { DK_FIXED_BLOCK = 21 };
 
 typedef struct {
     dk_shape shape;
-    size_t cells;
-    const void *scale;   /* [cell]: |K|^(-1/2), which turns coefficients into densities */
-    const void *basis;   /* [point][mode]; mode 0 is the constant 1 */
-    const void *weight;  /* [point][packed lower triangle]: w_q f_i f_j */
-    int mobility_length; /* 0: m(rho) = rho */
+    size_t cells;       /* each species' in turn */
+    const void *scale;  /* [cell]: |K|^(-1/2), which turns coefficients into densities */
+    const void *basis;  /* [point][mode]; mode 0 is the constant 1 */
+    const void *weight; /* [point][packed lower triangle]: w_q f_i f_j */
+    int species;
+    int mobility_length; /* of all species' formulas together. 0: m(rho) = rho for all. */
     const dk_instruction *mobility;
-    bool general; /* a GPU is to take the general kernels, whatever the shape */
+    const uint32_t *mobility_start; /* [species + 1] */
+    bool general;                   /* a GPU is to take the general kernels, whatever the shape */
 } dk_noise;
 
 /* The passes that a path takes once, before its first step: a random start, and the limiter. */
@@ -168,7 +175,8 @@ typedef struct {
     size_t pass_count;
     const dk_pass *passes; /* the step's, then the opening's, then the spectrum's */
     dk_opening opening;
-    size_t spectrum_passes, waves;
+    size_t spectrum_passes, waves; /* the waves of all pairs of species */
+    size_t wave_width;             /* the numbers in a state's Fourier coefficients */
     size_t fourier_scratch;        /* the rows that a worker needs */
     uint32_t refinement;           /* the steps of the first side in one step */
     bool limited, watched, series; /* which further rows the tally has */
@@ -207,7 +215,8 @@ typedef struct {
     const void *last_mean;     /* [dof]: the noise-free path's last state, if states are deviations; else NULL */
     const double *nodal;       /* [node][mode]: the basis at the Lagrange nodes */
     size_t spectrum_times;
-    const void *mean_waves; /* [spectrum time][wave][2]: the noise-free path's, if states are deviations; else NULL */
+    const void
+        *mean_waves; /* [spectrum time][wave_width]: the noise-free path's, if states are deviations; else NULL */
 } dk_probes;
 
 /* A record sums up a run of paths: these diagnostics, then the means of the features and of the plain values, then

@@ -47,6 +47,11 @@ enum { DK_FIXED_SHAPES_HAVE_ALL = 0 };
 enum { DK_FIXED_SHAPES_HAVE_ALL = 1 };
 #endif
 
+DK_INLINE bool dk_is_general_pass(const dk_pass *pass)
+{
+    return pass->kind >= DK_PASS_MOBILITY && pass->kind <= DK_PASS_POWER;
+}
+
 /* The height of a fixed shape's strips, or 0 for a general shape. */
 DK_INLINE int dk_fixed_height(const dk_noise *noise)
 {

@@ -40,6 +40,17 @@ DK_INLINE void dk_transfer_pass(int known_height, const dk_pass *pass, const dk_
         dk_sweep_pass(known_height, pass, tile);
 }
 
+/* Those that a GPU has only in its general kernels. */
+DK_OUTLINE void dk_general_pass(const dk_program *program, const dk_pass *pass, const dk_tile *tile, const real *mean)
+{
+    if (pass->kind == DK_PASS_MOBILITY)
+        dk_mobility_pass(program, pass, tile, mean);
+    else if (pass->kind == DK_PASS_WATCH)
+        dk_watch_pass(program, pass, tile, mean);
+    else
+        dk_power_pass(pass, tile, mean);
+}
+
 /* Steps [first, last). A fixed shape comes with its height, and a general one with 0. */
 DK_INLINE void dk_advance(dk_shape shape, int height, const dk_program *program, const dk_background *background,
                           const dk_tile *tile, dk_index first, dk_index last)
@@ -64,9 +75,8 @@ DK_INLINE void dk_advance(dk_shape shape, int height, const dk_program *program,
                     dk_noise_pass(shape, height != 0, program, pass, noise_tile, &now, &lowest);
             } else if (pass->kind < DK_PASS_NORMALS) {
                 dk_transfer_pass(height, pass, tile, now.mean);
-            } else if ((DK_FIXED_SHAPES_HAVE_ALL || !height) &&
-                       (pass->kind == DK_PASS_WATCH || pass->kind == DK_PASS_POWER)) {
-                dk_looking_pass(program, pass, tile, now.mean);
+            } else if ((DK_FIXED_SHAPES_HAVE_ALL || !height) && dk_is_general_pass(pass)) {
+                dk_general_pass(program, pass, tile, now.mean);
             } else if (pass->kind == DK_PASS_LIMIT && dk_leads(tile)) {
                 dk_limit_pass(program, pass, tile, now.mean);
             } else if (dk_leads(tile)) {

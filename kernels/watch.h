@@ -34,20 +34,15 @@ DK_INLINE void dk_watch_pass(const dk_program *program, const dk_pass *pass, con
 /* `mean` has the noise-free path's waves. */
 DK_INLINE void dk_power_pass(const dk_pass *pass, const dk_tile *tile, const real *mean)
 {
+    const bool deviation = DK_SINGLE || mean;
     DK_EACH_IN_SHARE (wave, (dk_index)pass->count, tile)
         for (int t = 0; t < DK_LANES; t++)
             for (int i = 0; i < DK_WIDTH; i++)
                 for (size_t row = 2 * (size_t)wave; row < 2 * (size_t)wave + 2; row++) {
-                    const double part = (double)lane_get(dk_row(tile, pass->source[0] + row)[t], i) +
-                                        (DK_SINGLE || mean ? (double)mean[row] : 0);
-                    tile->spectrum[wave * tile->tally_stride + (size_t)(t * DK_WIDTH + i)] += part * part;
+                    const double a = (double)lane_get(dk_row(tile, pass->source[0] + row)[t], i) +
+                                     (deviation ? (double)mean[pass->mean + row] : 0),
+                                 b = (double)lane_get(dk_row(tile, pass->source[1] + row)[t], i) +
+                                     (deviation ? (double)mean[pass->weights + row] : 0);
+                    tile->spectrum[(pass->target + wave) * tile->tally_stride + (size_t)(t * DK_WIDTH + i)] += a * b;
                 }
-}
-
-DK_OUTLINE void dk_looking_pass(const dk_program *program, const dk_pass *pass, const dk_tile *tile, const real *mean)
-{
-    if (pass->kind == DK_PASS_WATCH)
-        dk_watch_pass(program, pass, tile, mean);
-    else
-        dk_power_pass(pass, tile, mean);
 }

@@ -1,8 +1,8 @@
 #include "support.h"
 
 #include "base/dense.h"
-#include "fem/assemble.h"
 #include "fem/discretise.h"
+#include "fem/flow.h"
 #include "fem/limiter.h"
 #include "sparse/lanczos.h"
 
@@ -131,7 +131,8 @@ TEST(transport_conserves_mass_and_dissipates)
     double *image = new_vector(scope, n), lowest, highest;
     assert_ok(scope, dk_assemble_diffusion(scope, &problem->space, 0, &c));
     dk_matrix_scale(&c, 0);
-    assert_ok(scope, dk_add_transport(scope, &problem->space, &potential, 1, &c));
+    assert_ok(scope,
+              dk_add_flow(scope, &problem->space, &(dk_flow){&potential, problem->settings->species->drift, 1}, &c));
     dk_matrix_apply_transposed(&c, 1, problem->initial, image);
     assert_near(dk_max_abs(n, image), 0, 1e-12);
     assert_ok(scope, dk_spectrum(scope, &c, NULL, 100, &lowest, &highest));

@@ -45,7 +45,7 @@ TEST(a_step_and_its_transpose_match_the_factors)
             dk_stepper *stepper = dk_allocate(scope, 1, sizeof *stepper);
             assert_ok(scope,
                       dk_stepper_build(scope, problem, &(dk_step_options){.steps = 1, .precise = true}, stepper));
-            assert_int_equal(stepper->operators.implicit.kind, fourier ? DK_SOLVER_FOURIER : DK_SOLVER_DIRECT);
+            assert_int_equal(stepper->operators.implicit->solver.kind, fourier ? DK_SOLVER_FOURIER : DK_SOLVER_DIRECT);
             const dk_host_step host = dk_host_step_of(stepper);
             dofs = stepper->host.dofs;
             /* A stiff factor solves for the change, whose right side sums up to 100 such entries, twice. */
@@ -82,7 +82,7 @@ TEST(auto_takes_it_where_the_factor_would_be_heavy)
     for (size_t k = 0; k < DK_COUNT(cases); k++)
         assert_int_equal(stepper_of(scope, problem_of(scope, "{domain: {%s}, time: {end: %g, steps: 1}}",
                                                       cases[k].domain, cases[k].dt))
-                             ->operators.implicit.kind,
+                             ->operators.implicit->solver.kind,
                          cases[k].kind);
 }
 

@@ -79,7 +79,7 @@ static double velocity_error(dk_scope *scope, const radial *w, const char *domai
                    "{domain: {%s}, model: {initial: " DENSITY
                    ", normalize: false, interaction: '%s'}, space: {degree: 3}, time: {end: 1e-4, steps: 1}}",
                    domain, w->text);
-    assert_non_null(problem->interaction.convolution);
+    assert_non_null(problem->interactions->convolution);
     const dk_stepper *stepper = stepper_of(scope, problem);
     const dk_space *space = &problem->space;
     dk_schedule schedule;
@@ -95,7 +95,7 @@ static double velocity_error(dk_scope *scope, const radial *w, const char *domai
             const dk_patch patch = dk_cell_patch(&problem->mesh, cell);
             if (is_at_an_edge(w, walled, dk_patch_at(&patch, centre), problem->mesh.h))
                 continue;
-            const double *own = rows + stepper->velocity_row + (2 * cell + axis) * space->flux_modes;
+            const double *own = rows + stepper->velocity_rows[0] + (2 * cell + axis) * space->flux_modes;
             const double direct =
                 direct_velocity(w, walled, dk_patch_at(&patch, centre), (dk_point){{axis == 0, axis == 1}});
             error = hypot(error, dk_dot(space->flux_modes, own, basis) / space->root_volume[cell] - direct);
@@ -243,17 +243,17 @@ TEST(pairs_are_summed_as_by_brute_force)
                                                "/0.15, 0)^2'}, ensemble: {estimator: particles}}",
                                                domains[k], COUNT);
         dk_pair_lists lists;
-        assert_true(problem->interaction.in_pairs);
+        assert_true(problem->interactions->in_pairs);
         assert_ok(scope, dk_pair_lists_create(scope, problem, COUNT, &lists));
         assert_true(k == 2 || dk_site_count(lists.boxes) >= 25);
-        dk_sort_particles(problem, COUNT, points, &lists);
+        dk_sort_particles(&problem->mesh, COUNT, points, NULL, &lists);
         for (size_t i = 0; i < COUNT; i++) {
-            dk_point sum = dk_pair_gradient(problem, &lists, points, i);
+            dk_point sum = dk_pair_gradient(&problem->mesh, problem->interactions, &lists, points, points[i]);
             for (size_t j = 0; j < COUNT; j++)
                 if (j != i)
                     sum = dk_point_add(
                         sum, -1,
-                        dk_expr_gradient(&problem->settings->model.interaction,
+                        dk_expr_gradient(&problem->settings->kernels->w,
                                          dk_nearest_image(&problem->mesh, dk_point_add(points[i], -1, points[j]))));
             assert_near(sqrt(dk_point_dot(sum, sum)), 0, 1e-9);
         }

@@ -57,7 +57,8 @@ TEST(mobilities_agree_with_the_host_evaluator)
         double *values = new_vector(scope, (size_t)ROWS * DK_TILE_PATHS);
         for (size_t i = 0; i < (size_t)ROWS * DK_TILE_PATHS; i++)
             values[i] = 3.3 * dk_scrambled(i) - 0.3;
-        dk_mobility(&(dk_noise){.mobility = m.code, .mobility_length = m.length}, &(dk_tile){0}, (lane *)values, ROWS);
+        dk_mobility(&(dk_noise){.mobility = m.code, .mobility_start = (uint32_t[]){0, (uint32_t)m.length}}, 0,
+                    &(dk_tile){0}, (lane *)values, ROWS);
         for (size_t i = 0; i < (size_t)ROWS * DK_TILE_PATHS; i++) {
             const double expected = dk_expr_at(&m, (dk_point){{3.3 * dk_scrambled(i) - 0.3}});
             if (isnan(expected))

@@ -81,7 +81,7 @@ TEST(smooth_kernels_compress_on_any_mesh)
         const dk_low_rank *kernel =
             &problem_of(scope, "{domain: {%s}, model: {interaction: %s}, space: {interaction: low-rank}}", cases[k][0],
                         cases[k][1])
-                 ->interaction.low_rank;
+                 ->interactions->low_rank;
         assert_in_range(kernel->rank, 10, 120);
         assert_near(kernel->error, 0, 1e-5);
     }

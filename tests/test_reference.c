@@ -59,8 +59,9 @@ TEST(indicators_are_integrated_not_sampled)
 TEST(particles_sit_at_the_centres_of_equal_masses)
 {
     dk_placement placed;
-    assert_ok(scope, dk_place_particles(
-                         scope, problem_of(scope, "{domain: {size: 1}, model: {particles: 7, initial: x}}"), &placed));
+    assert_ok(scope,
+              dk_place_particles(scope, problem_of(scope, "{domain: {size: 1}, model: {particles: 7, initial: x}}"), 0,
+                                 &placed));
     assert_int_equal(placed.count, 7);
     for (size_t i = 0; i < 7; i++)
         assert_near(placed.points[i].x[0], 14.0 / 3 * (pow((double)(i + 1) / 7, 1.5) - pow((double)i / 7, 1.5)), 1e-8);
@@ -72,7 +73,7 @@ TEST(particles_sit_at_the_centres_of_equal_masses)
         assert_ok(scope,
                   dk_place_particles(
                       scope, problem_of(scope, "{domain: {%s}, model: {particles: 10007, initial: 1 + y}}", domains[k]),
-                      &placed));
+                      0, &placed));
         assert_int_equal(placed.count, 10007);
         double mean = 0;
         for (size_t i = 0; i < placed.count; i++)

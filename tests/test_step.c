@@ -119,7 +119,7 @@ static double facet_flow(dk_scope *scope, const dk_problem *problem, const dk_fa
     const dk_settings *s = problem->settings;
     const dk_facet_frame frame = dk_frame_facet(&problem->space, facet);
     const double tau = s->space.penalty / dk_longest_edge(2, frame.vertices),
-                 diffusion = s->model.diffusivity * s->time.dt;
+                 diffusion = s->species->diffusivity * s->time.dt;
     dk_rule rule;
     assert_ok(scope, dk_simplex_rule(scope, 1, 9, &rule));
     double flow = 0;

@@ -21,7 +21,7 @@ typedef struct {
     dk_program program;
     dk_probes probes;
     dk_statistics statistics;
-    dk_dense_system dense[4]; /* each side's: the step, and the mass matrix of cg */
+    dk_dense_system dense[2][DK_MAX_SPECIES + 1]; /* each side's: its species' steps, and then the mass matrix of cg */
     bool single;
     size_t field_times, snapshot_paths; /* the first paths' states are kept at each field time */
 

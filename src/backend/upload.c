@@ -35,7 +35,7 @@ dk_program dk_spectrum_program(const dk_program *program)
     dk_program spectrum = *program;
     spectrum.passes += program->pass_count + program->opening.pass_count;
     spectrum.pass_count = program->spectrum_passes;
-    spectrum.mean_width = 2 * program->waves;
+    spectrum.mean_width = program->wave_width;
     spectrum.weight_width = 0;
     return spectrum;
 }
@@ -168,6 +168,7 @@ static dkdg_status move_program(const uploader *p, dk_program *program)
     DK_TRY(move_reals(p, &noise->basis, points * (size_t)noise->shape.modes));
     DK_TRY(move_reals(p, &noise->weight, points * n * (n + 1) / 2));
     MOVE(p, noise->mobility, (size_t)noise->mobility_length);
+    MOVE(p, noise->mobility_start, (size_t)noise->species + 1);
     MOVE(p, program->last_step, program->controls);
 
     dk_pass *passes;
@@ -191,7 +192,7 @@ static dkdg_status move_probes(const uploader *p, const dk_program *program, dk_
     DK_TRY(move_reals(p, &probes->last_mean, program->dofs));
     DK_TRY(move_reals(p, &probes->basis, (size_t)probes->points * modes));
     DK_TRY(move_reals(p, &probes->weight, (size_t)probes->points));
-    DK_TRY(move_reals(p, &probes->mean_waves, probes->spectrum_times * 2 * program->waves));
+    DK_TRY(move_reals(p, &probes->mean_waves, probes->spectrum_times * program->wave_width));
     MOVE(p, probes->observables, program->observables * program->dofs);
     MOVE(p, probes->root_volume, program->noise.cells);
     MOVE(p, probes->nodal, modes * modes);
@@ -233,14 +234,15 @@ double dk_fourier_work(const dk_fourier *f)
 double dk_step_work(const dk_program *program)
 {
     const dk_shape shape = program->noise.shape;
-    const double n = shape.flux_modes, normal = 12;
-    const double cell_noise = shape.points * (shape.modes + n * (n + 1) / 2 + program->noise.mobility_length) +
-                              n * n * n / 6 +
+    const double n = shape.flux_modes, normal = 12,
+                 mobility = (double)program->noise.mobility_length / program->noise.species;
+    const double cell_noise = shape.points * (shape.modes + n * (n + 1) / 2 + mobility) + n * n * n / 6 +
                               (double)dk_cell_fluxes(shape) * (normal + n / 2 + (double)program->controls);
     double work = 0;
     for (size_t k = 0; k < program->pass_count; k++) {
         const dk_pass *pass = &program->passes[k];
         work += pass->kind == DK_PASS_NOISE ? (double)pass->count * cell_noise : 0;
+        work += pass->kind == DK_PASS_MOBILITY ? (double)pass->count * (mobility + 8) : 0;
         work += pass->fourier ? dk_fourier_work(pass->fourier) : 0;
         work += (double)pass->count * pass->height * pass->addends;
         for (int which = 0; which < 2; which++) {

@@ -40,7 +40,7 @@ static void add_row(bench *b, const dk_variant *variant, const dk_trial *trial, 
     dk_put_string(row, "backend", sampler->backend);
     dk_put_string(row, "plan", sampler->plan);
     dk_put_string(row, "precision", dk_precision_names[variant->precision]);
-    dk_put_string(row, "solver", dk_solver_names[trial->scheme.stepper.operators.implicit.kind]);
+    dk_put_string(row, "solver", dk_solver_names[trial->scheme.stepper.operators.implicit->solver.kind]);
     dk_put_string(row, "device", sampler->device);
     dk_put_number(row, "threads", sampler->plan ? NAN : (double)sampler->threads);
     dk_put_number(row, "paths", (double)paths);

@@ -39,6 +39,10 @@ static dkdg_status check_case(dk_scope *scope, const dk_study *study, size_t ind
     dk_put_number(node, "dofs", f.outcome.dofs);
     dk_put_number(node, "h", f.problem.mesh.h);
     describe_mesh(&f.problem.mesh, node);
+    size_t held = 0;
+    for (size_t s = 0; s < f.problem.species; s++)
+        held = DK_MAX(held, f.problem.populations[s].reservoirs.walls.count);
+    dk_put_number(node, "reservoir_facets", (double)held);
     dk_put_number(node, "steps", (double)settings.time.steps);
     dk_put_number(node, "paths", (double)dk_wanted_paths(&settings, DK_MAIN_ENSEMBLE));
     dk_put_number(node, "min_particles_per_cell", f.outcome.fewest_particles);
@@ -52,8 +56,10 @@ static dkdg_status check_case(dk_scope *scope, const dk_study *study, size_t ind
 
 static void write_meshes(dk_scope *scope, const dk_node *cases, dk_text *out)
 {
-    static const char *const headings[] = {"case", "cells", "pieces", "volume", "periodic facets", "wall facets"},
-                             *const keys[] = {"cells", "pieces", "volume", "periodic_facets", "wall_facets"};
+    static const char *const headings[] = {"case",        "cells",        "pieces", "volume", "periodic facets",
+                                           "wall facets", "at reservoirs"},
+                             *const keys[] = {"cells",           "pieces",      "volume",
+                                              "periodic_facets", "wall_facets", "reservoir_facets"};
     dk_table table = {.scope = scope};
     dk_set_headings(&table, DK_COUNT(headings), headings);
     DK_EACH (c, cases) {

@@ -7,12 +7,14 @@
 #include <string.h>
 #include <strings.h>
 
+enum { DEEPEST = 4 };
+
 typedef struct {
     const char *path;
-    const char *const keys[12];
+    const char *const keys[14];
 } section;
 
-/* "observables.*" stands for any observable given as a map. */
+/* A * stands for a name of the user's own. */
 static const section sections[] = {
     {"",
      {"domain", "model", "space", "time", "observables", "moments", "functionals", "reference", "ensemble", "compute",
@@ -20,11 +22,12 @@ static const section sections[] = {
     {"domain", {"shape", "size", "origin", "cells", "boundary", "radius", "file", "refine"}},
     {"model",
      {"particles", "diffusivity", "initial", "normalize", "start", "potential", "interaction", "interaction_tolerance",
-      "coulomb", "mobility"}},
+      "coulomb", "mobility", "drift", "transport", "reservoirs", "species"}},
+    {"model.species.*", {"mass", "charge", "diffusivity", "initial", "potential", "drift", "mobility", "reservoirs"}},
     {"model.coulomb", {"strength", "screening"}},
     {"space", {"method", "degree", "penalty", "data", "positivity", "interaction"}},
     {"time", {"end", "steps", "dt", "scheme", "substeps"}},
-    {"observables.*", {"function", "time"}},
+    {"observables.*", {"function", "time", "species"}},
     {"ensemble", {"estimator", "paths", "tolerance", "seed", "reference_paths", "levels"}},
     {"compute", {"backend", "threads", "device", "precision", "plan", "solver", "history_megabytes"}},
     {"output", {"samples", "fields", "series", "spectrum", "checkpoint_seconds"}},
@@ -32,20 +35,33 @@ static const section sections[] = {
     {"output.spectrum", {"every", "from", "modes"}},
     {"output.fields", {"times", "paths", "statistics", "limiter"}}};
 
-static const section *section_at(const char *path)
+static bool starts_with(const char *text, const char *start)
 {
-    if (!strncmp(path, "observables.", strlen("observables.")))
-        path = "observables.*";
-    for (size_t i = 0; i < DK_COUNT(sections); i++)
-        if (!strcmp(sections[i].path, path))
-            return &sections[i];
-    return NULL;
+    return !strncmp(text, start, strlen(start));
 }
 
 /* The user names what is in these. */
 static bool has_own_names(const char *path)
 {
-    return !strcmp(path, "observables") || !strcmp(path, "functionals");
+    const char *dot = strchr(path, '.'), *last = strrchr(path, '.');
+    return !strcmp(path, "observables") || !strcmp(path, "functionals") || !strcmp(path, "model.species") ||
+           !strcmp(path, "model.interaction") ||
+           (starts_with(path, "model.interaction.") && last == path + strlen("model.interaction")) ||
+           (starts_with(path, "observables.") && last != dot && !strcmp(last, ".species"));
+}
+
+static const section *section_at(const char *path)
+{
+    if (has_own_names(path))
+        return NULL;
+    if (starts_with(path, "observables."))
+        path = "observables.*";
+    if (starts_with(path, "model.species.") && !strchr(path + strlen("model.species."), '.'))
+        path = "model.species.*";
+    for (size_t i = 0; i < DK_COUNT(sections); i++)
+        if (!strcmp(sections[i].path, path))
+            return &sections[i];
+    return NULL;
 }
 
 static const char *known_key(const section *s, const char *key)
@@ -95,7 +111,7 @@ static dkdg_status canonical_key(dk_scope *scope, const dk_node *where, const ch
 static dkdg_status canonical_path(dk_scope *scope, const dk_node *where, const char *dotted, const char **path)
 {
     *path = "";
-    for (int depth = 0; depth < 3; depth++) {
+    for (int depth = 0; depth < DEEPEST; depth++) {
         const size_t length = strcspn(dotted, ".");
         const char *key;
         DK_TRY(canonical_key(scope, where, *path, dk_format(scope, "%.*s", (int)length, dotted), &key));
@@ -118,7 +134,7 @@ static dkdg_status rename_key(dk_scope *scope, dk_node *map, dk_node *child, con
 
 static dkdg_status check_section(dk_scope *scope, dk_node *map, const char *path, int depth)
 {
-    if (map->kind != DK_MAP || depth > 2 || (!section_at(path) && !has_own_names(path)))
+    if (map->kind != DK_MAP || depth >= DEEPEST || (!section_at(path) && !has_own_names(path)))
         return DKDG_OK;
     DK_EACH (child, map) {
         const char *key;

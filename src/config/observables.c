@@ -31,6 +31,34 @@ static bool is_usable_name(const char *name)
     return length && length <= 100 && name[0] != ' ' && name[length - 1] != ' ';
 }
 
+/* One name, or a weight for each of some. */
+static dkdg_status read_weights(const dk_section *section, const dk_settings *settings, double *weights)
+{
+    const dk_node *given = dk_given(section, "species");
+    size_t species;
+    for (size_t k = 0; k < settings->species_count; k++)
+        weights[k] = !given;
+    if (!given)
+        return DKDG_OK;
+    if (given->text) {
+        DK_TRY(dk_find_species(section, "species", given, given->text, settings, &species));
+        weights[species] = 1;
+        dk_put_string(section->resolved, "species", given->text);
+        return DKDG_OK;
+    }
+    dk_section each;
+    bool any = false;
+    DK_TRY(given->kind == DK_MAP ? dk_section_open(section, "species", &each) : DKDG_OK);
+    DK_EACH (entry, given->kind == DK_MAP ? given : NULL) {
+        DK_TRY(dk_find_species(&each, entry->key, entry, entry->key, settings, &species));
+        DK_TRY(dk_read_number(&each, entry->key, NAN, (dk_range){-1e30, 1e30, false, false}, &weights[species]));
+        any = any || weights[species] != 0;
+    }
+    return any ? DKDG_OK
+               : dk_refuse(section, "species", given,
+                           "expected one name, or weights that are not all 0, as in {a: 1, b: -1}");
+}
+
 static dkdg_status read_observable(const dk_section *all, const dk_node *node, const dk_settings *settings,
                                    dk_observable *observable)
 {
@@ -48,7 +76,7 @@ static dkdg_status read_observable(const dk_section *all, const dk_node *node, c
     double time;
     DK_TRY(dk_to_step(&section, "time", dk_given(&section, "time"), settings, &observable->step, &time));
     dk_put_number(section.resolved, "time", time);
-    return DKDG_OK;
+    return read_weights(&section, settings, observable->weights);
 }
 
 dkdg_status dk_read_observables(const dk_section *top, dk_settings *settings)

@@ -16,57 +16,22 @@ const char *const dk_precision_names[] = {"double", "single", NULL};
 const char *const dk_plan_names[] = {"auto", "fused", "staged", "resident", NULL};
 const char *const dk_interaction_names[] = {"auto", "low-rank", "grid", NULL};
 
-#define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
 #define MAX_PATHS 5e11
 #define MAX_STEPS 1e9
 static const dk_range positive = {0, 1e30, .open = true};
-
-static dkdg_status read_coulomb(const dk_section *model, dk_settings *s)
-{
-    if (!dk_given(model, "coulomb"))
-        return dk_put(model->resolved, "coulomb", DK_NULL) ? DKDG_OK : dk_scope_status(model->scope);
-    dk_section section;
-    DK_TRY(dk_section_open(model, "coulomb", &section));
-    DK_TRY(
-        dk_read_number(&section, "strength", NAN, (dk_range){-1e60, 1e60, false, false}, &s->model.coulomb.strength));
-    return dk_read_number(&section, "screening", 0, (dk_range){0, 1e30, false, false}, &s->model.coulomb.screening);
-}
-
-static dkdg_status read_model(const dk_section *top, dk_settings *s)
-{
-    dk_section section;
-    DK_TRY(dk_section_open(top, "model", &section));
-    DK_TRY(dk_read_number(&section, "particles", NAN, (dk_range){1, 1e30, false, false}, &s->model.particles));
-    DK_TRY(dk_read_number(&section, "diffusivity", 0.5, positive, &s->model.diffusivity));
-    DK_TRY(dk_read_function(&section, "initial", "1", DK_OF_POSITION, &s->model.initial));
-    DK_TRY(dk_read_flag(&section, "normalize", true, &s->model.normalize));
-    DK_TRY(dk_read_choice(&section, "start", WORDS("fixed", "independent", "poisson"), &s->model.start));
-    DK_TRY(dk_read_function(&section, "potential", "0", DK_OF_POSITION, &s->model.potential));
-    DK_TRY(dk_read_function(&section, "interaction", "0", DK_OF_POSITION, &s->model.interaction));
-    DK_TRY(dk_read_number(&section, "interaction_tolerance", 1e-6, (dk_range){1e-12, 1e-2, false, false},
-                          &s->model.interaction_tolerance));
-    DK_TRY(read_coulomb(&section, s));
-    DK_TRY(dk_read_function(&section, "mobility", "rho", DK_OF_DENSITY, &s->model.mobility));
-    if (s->model.mobility.depth > DK_MOBILITY_DEPTH)
-        return dk_settings_fail(top->scope, s, "model.mobility",
-                                "the kernels hold %d pending values, and this needs %d; "
-                                "put the deepest brackets first",
-                                DK_MOBILITY_DEPTH, s->model.mobility.depth);
-    return DKDG_OK;
-}
 
 static dkdg_status read_space(const dk_section *top, dk_settings *s)
 {
     dk_section section;
     DK_TRY(dk_section_open(top, "space", &section));
-    DK_TRY(dk_read_choice(&section, "method", WORDS("dg", "cg", "dg-penalty-free"), &s->space.method));
+    DK_TRY(dk_read_choice(&section, "method", DK_WORDS("dg", "cg", "dg-penalty-free"), &s->space.method));
     DK_TRY(dk_read_count(&section, "degree", 1, 1, DK_MAX_DEGREE, &s->space.degree));
     const dk_node *penalty = dk_given(&section, "penalty");
     if (penalty && !(penalty->text && !strcasecmp(penalty->text, "auto")))
         DK_TRY(dk_read_number(&section, "penalty", NAN, positive, &s->space.penalty));
     else
         dk_put_string(section.resolved, "penalty", "auto");
-    DK_TRY(dk_read_choice(&section, "data", WORDS("project", "interpolate"), &s->space.data));
+    DK_TRY(dk_read_choice(&section, "data", DK_WORDS("project", "interpolate"), &s->space.data));
     DK_TRY(dk_read_choice(&section, "interaction", dk_interaction_names, &s->space.interaction));
     return dk_read_flag(&section, "positivity", false, &s->space.positivity);
 }
@@ -77,7 +42,7 @@ static dkdg_status read_substeps(const dk_section *time, size_t *substeps)
     int bound;
     if (given && !(given->text && isalpha((unsigned char)*given->text)))
         return dk_read_count(time, "substeps", NAN, 1, DK_MAX_SUBSTEPS, substeps);
-    DK_TRY(dk_read_choice(time, "substeps", WORDS("auto", "bound"), &bound));
+    DK_TRY(dk_read_choice(time, "substeps", DK_WORDS("auto", "bound"), &bound));
     *substeps = bound ? DK_BOUND_SUBSTEPS : 0;
     return DKDG_OK;
 }
@@ -106,7 +71,7 @@ static dkdg_status read_time(const dk_section *top, dk_settings *s)
     if (dt && (double)s->time.steps != round(steps))
         return dk_refuse(&section, "dt", dt, "this disagrees with time.steps; give only one of them");
     s->time.dt = s->time.end / (double)s->time.steps;
-    DK_TRY(dk_read_choice(&section, "scheme", WORDS("euler", "midpoint"), &s->time.scheme));
+    DK_TRY(dk_read_choice(&section, "scheme", DK_WORDS("euler", "midpoint"), &s->time.scheme));
     return read_substeps(&section, &s->time.substeps);
 }
 
@@ -157,7 +122,7 @@ static dkdg_status read_compute(const dk_section *top, dk_settings *s)
 {
     dk_section section;
     DK_TRY(dk_section_open(top, "compute", &section));
-    DK_TRY(dk_read_choice(&section, "backend", WORDS("auto", "cpu", "cuda"), &s->compute.backend));
+    DK_TRY(dk_read_choice(&section, "backend", DK_WORDS("auto", "cpu", "cuda"), &s->compute.backend));
     DK_TRY(dk_read_count(&section, "threads", 0, 0, DK_MAX_THREADS, &s->compute.threads));
     DK_TRY(dk_read_count(&section, "device", 0, 0, 1023, &s->compute.device));
     DK_TRY(dk_read_choice(&section, "precision", dk_precision_names, &s->compute.precision));
@@ -169,10 +134,11 @@ static dkdg_status read_compute(const dk_section *top, dk_settings *s)
 
 const char *dk_exact_obstacle(const dk_settings *settings)
 {
-    return dk_has_kernel(settings)     ? "model.interaction, which makes a step nonlinear"
-           : dk_has_coulomb(settings)  ? "model.coulomb, which makes a step nonlinear"
-           : dk_has_mobility(settings) ? "a model.mobility other than rho, whose noise is not linear in the density"
-                                       : NULL;
+    return dk_has_kernel(settings)    ? "model.interaction, which makes a step nonlinear"
+           : dk_has_coulomb(settings) ? "model.coulomb, which makes a step nonlinear"
+           : dk_any_species(settings, dk_has_mobility)
+               ? "a model.mobility other than rho, whose noise is not linear in the density"
+               : NULL;
 }
 
 static dkdg_status check_positivity(dk_scope *scope, const dk_settings *s)
@@ -199,10 +165,32 @@ static dkdg_status check_interaction(dk_scope *scope, const dk_settings *s)
         return dk_settings_fail(scope, s, "space.interaction", "low-rank does not go with model.coulomb; use auto");
     if (!dk_has_kernel(s) && s->space.interaction)
         dk_tell(scope, DKDG_WARNING, "space.interaction has no effect without a model.interaction");
-    if (s->time.substeps && (!dk_has_interaction(s) || s->ensemble.estimator == DK_PARTICLES))
+    if (s->time.substeps && (!dk_has_nonlinear_flux(s) || s->ensemble.estimator == DK_PARTICLES))
         dk_tell(scope, DKDG_WARNING, "time.substeps has no effect %s",
-                dk_has_interaction(s) ? "on estimator: particles" : "without an interaction");
+                dk_has_nonlinear_flux(s) ? "on estimator: particles"
+                                         : "without an interaction, or a force that carries a mobility");
     return DKDG_OK;
+}
+
+static dkdg_status check_reservoirs(dk_scope *scope, const dk_settings *s)
+{
+    if (dk_simulates_particles(s) && dk_any_species(s, dk_is_supplied))
+        return dk_settings_fail(scope, s, s->reference == DK_REFERENCE_PARTICLES ? "reference" : "ensemble.estimator",
+                                "simulated particles can be absorbed by model.reservoirs, but not supplied; give those "
+                                "the density 0, or use reference: converged, which has the particles' own moments");
+    if (s->ensemble.estimator == DK_PARTICLES && s->output.spectrum.count && dk_any_species(s, dk_is_open))
+        return dk_settings_fail(scope, s, "output.spectrum",
+                                "with model.reservoirs it is divided by the noise-free path's mass, which estimator: "
+                                "particles does not have; use monte-carlo");
+    return DKDG_OK;
+}
+
+static bool names_a_group(const dk_species *species)
+{
+    bool named = false;
+    for (size_t r = 0; r < species->reservoir_count; r++)
+        named = named || species->reservoirs[r].group;
+    return named;
 }
 
 static dkdg_status check_combinations(dk_scope *scope, const dk_settings *s)
@@ -219,13 +207,14 @@ static dkdg_status check_combinations(dk_scope *scope, const dk_settings *s)
             scope, s, dk_path_output(s),
             "the %s estimator runs no paths, so it has none to write; use monte-carlo or control-variate",
             dk_estimator_names[s->ensemble.estimator]);
-    if ((particles || s->reference == DK_REFERENCE_PARTICLES) && dk_has_mobility(s))
+    if ((particles || s->reference == DK_REFERENCE_PARTICLES) && dk_any_species(s, dk_has_mobility))
         return dk_settings_fail(scope, s, particles ? "ensemble.estimator" : "reference",
                                 "particles cannot be simulated with a model.mobility other than rho");
     if (s->ensemble.tolerance > 0 && !s->moment_count && !s->functional_count)
         return dk_settings_fail(scope, s, "ensemble.tolerance", "there is no moment to meet it; add an observable");
     DK_TRY(check_positivity(scope, s));
     DK_TRY(check_interaction(scope, s));
+    DK_TRY(check_reservoirs(scope, s));
     return s->domain.dim ? dk_settings_check_dimension(scope, s, s->domain.dim) : DKDG_OK;
 }
 
@@ -235,13 +224,14 @@ dkdg_status dk_settings_read(dk_scope *scope, const dk_document *document, dk_se
     DK_GET(scope, settings->resolved, dk_node_create(scope, DK_MAP));
     const dk_section top = {scope, "", document->root, document->root, settings->resolved};
     DK_TRY(dk_read_domain(&top, document, &settings->domain));
-    DK_TRY(read_model(&top, settings));
+    DK_TRY(dk_read_model(&top, settings));
+    settings->domain.groups = dk_any_species(settings, names_a_group);
     DK_TRY(read_space(&top, settings));
     DK_TRY(read_time(&top, settings));
     DK_TRY(dk_read_observables(&top, settings));
     DK_TRY(dk_read_moments(&top, settings));
     DK_TRY(dk_read_functionals(&top, settings));
-    DK_TRY(dk_read_choice(&top, "reference", WORDS("auto", "none", "particles", "converged"), &settings->reference));
+    DK_TRY(dk_read_choice(&top, "reference", DK_WORDS("auto", "none", "particles", "converged"), &settings->reference));
     DK_TRY(read_ensemble(&top, settings));
     DK_TRY(read_compute(&top, settings));
     DK_TRY(dk_read_output(&top, settings));
@@ -258,13 +248,32 @@ static dkdg_status check_variables(dk_scope *scope, const dk_node *place, const 
     return DKDG_OK;
 }
 
+static dkdg_status check_species(dk_scope *scope, const dk_settings *settings, size_t k, int dim)
+{
+    const dk_species *s = &settings->species[k];
+    const char *const keys[] = {"initial", "potential", "drift", "drift", "drift"}, *key = NULL;
+    const dk_expr *const functions[] = {&s->initial, &s->potential, s->drift, s->drift + 1, s->drift + 2};
+    for (size_t i = 0; i < DK_COUNT(keys); i++) {
+        key = dk_species_key(scope, settings, k, keys[i]);
+        DK_TRY(check_variables(scope, dk_settings_place(settings, key), key, functions[i], dim));
+    }
+    if (s->drift_axes && s->drift_axes != (size_t)dim)
+        return dk_settings_fail(scope, settings, key,
+                                "has %zu component%s, but the domain is %dD; give one for each axis", s->drift_axes,
+                                s->drift_axes > 1 ? "s" : "", dim);
+    for (const dk_reservoir *r = s->reservoirs; r < s->reservoirs + s->reservoir_count; r++) {
+        DK_TRY(check_variables(scope, r->given, r->key, &r->where, dim));
+        DK_TRY(check_variables(scope, r->given, r->key, &r->density, dim));
+    }
+    return DKDG_OK;
+}
+
 dkdg_status dk_settings_check_dimension(dk_scope *scope, const dk_settings *settings, int dim)
 {
-    const char *const keys[] = {"model.initial", "model.potential", "model.interaction"};
-    const dk_expr *const functions[] = {&settings->model.initial, &settings->model.potential,
-                                        &settings->model.interaction};
-    for (size_t i = 0; i < DK_COUNT(keys); i++)
-        DK_TRY(check_variables(scope, dk_settings_place(settings, keys[i]), keys[i], functions[i], dim));
+    for (size_t k = 0; k < settings->species_count; k++)
+        DK_TRY(check_species(scope, settings, k, dim));
+    for (const dk_pair_potential *k = settings->kernels; k < settings->kernels + settings->kernel_count; k++)
+        DK_TRY(check_variables(scope, k->given, k->key, &k->w, dim));
     for (size_t m = 0; m < settings->observable_count; m++) {
         const dk_observable *observable = &settings->observables[m];
         DK_TRY(check_variables(scope, observable->given, dk_format(scope, "observables.%s", observable->name),

@@ -2,8 +2,7 @@
 #pragma once
 
 #include "config/document.h"
-#include "expr/expr.h"
-#include "kernels/program.h"
+#include "config/species.h"
 #include "mesh/domain.h"
 #include "solve/kinds.h"
 
@@ -18,6 +17,7 @@ enum {
 };
 
 enum dk_start_law { DK_FIXED_START, DK_INDEPENDENT_START, DK_POISSON_START };
+enum dk_carrier { DK_CARRY_DENSITY, DK_CARRY_MOBILITY };
 enum dk_method { DK_DG, DK_CG, DK_PENALTY_FREE };
 enum dk_data { DK_PROJECT, DK_INTERPOLATE };
 enum dk_interaction_method { DK_INTERACTION_AUTO, DK_LOW_RANK, DK_GRID };
@@ -35,6 +35,7 @@ extern const char *const dk_estimator_names[], *const dk_precision_names[], *con
 typedef struct {
     const char *name;
     dk_expr function;
+    double weights[DK_MAX_SPECIES];
     size_t step;
     const dk_node *given;
 } dk_observable;
@@ -76,14 +77,15 @@ static inline bool dk_falls_on(dk_cadence cadence, size_t step, size_t *time)
 typedef struct {
     dk_domain domain;
     struct {
-        double particles, diffusivity, interaction_tolerance;
-        bool normalize;
-        int start; /* dk_start_law */
-        dk_expr initial, potential, interaction, mobility;
+        double particles, interaction_tolerance;
+        int start, transport; /* dk_start_law, dk_carrier */
         struct {
             double strength, screening;
         } coulomb;
     } model;
+    size_t species_count, kernel_count;
+    dk_species species[DK_MAX_SPECIES];
+    dk_pair_potential *kernels;
     struct {
         int method, data; /* dk_method, dk_data */
         size_t degree;
@@ -135,19 +137,25 @@ const dk_node *dk_settings_place(const dk_settings *settings, const char *key);
 #define dk_settings_fail(scope, settings, key, ...)                                                                    \
     dk_fail_at(scope, dk_settings_place(settings, key), key, __VA_ARGS__)
 
-static inline bool dk_has_mobility(const dk_settings *s)
-{
-    return s->model.mobility.length != 1 || !s->model.mobility.variables;
-}
+bool dk_species_has(const dk_settings *settings, size_t species, const char *key);
+/* "model.species.a.potential" if the species has its own, and otherwise "model.potential". */
+const char *dk_species_key(dk_scope *scope, const dk_settings *settings, size_t species, const char *key);
+/* For messages: " of species a"; nothing if there is only one. */
+const char *dk_of_species(dk_scope *scope, const dk_settings *settings, size_t species);
+/* The key of a species' potential, its drift, or both. */
+const char *dk_flow_key(dk_scope *scope, const dk_settings *settings, size_t species);
 
-static inline bool dk_has_potential(const dk_settings *s)
+static inline bool dk_any_species(const dk_settings *s, bool (*has)(const dk_species *))
 {
-    return s->model.potential.variables != 0;
+    bool any = false;
+    for (size_t k = 0; k < s->species_count; k++)
+        any = any || has(&s->species[k]);
+    return any;
 }
 
 static inline bool dk_has_kernel(const dk_settings *s)
 {
-    return s->model.interaction.variables != 0;
+    return s->kernel_count > 0;
 }
 
 static inline bool dk_has_coulomb(const dk_settings *s)
@@ -160,12 +168,49 @@ static inline bool dk_has_interaction(const dk_settings *s)
     return dk_has_kernel(s) || dk_has_coulomb(s);
 }
 
-/* The key to name in a message about it. */
+/* The key to name in a message about a nonlinear flux. */
 static inline const char *dk_interaction_key(const dk_settings *s)
 {
-    return !dk_has_coulomb(s) ? "model.interaction"
-           : dk_has_kernel(s) ? "model.interaction with model.coulomb"
-                              : "model.coulomb";
+    return !dk_has_interaction(s) ? "model.transport: mobility"
+           : !dk_has_coulomb(s)   ? "model.interaction"
+           : dk_has_kernel(s)     ? "model.interaction with model.coulomb"
+                                  : "model.coulomb";
+}
+
+static inline bool dk_has_forces(const dk_settings *s)
+{
+    return dk_any_species(s, dk_has_flow) || dk_has_interaction(s);
+}
+
+/* Whether forces carry this species by a mobility other than rho. */
+static inline bool dk_carries_mobility(const dk_settings *s, const dk_species *species)
+{
+    return s->model.transport == DK_CARRY_MOBILITY && dk_has_mobility(species);
+}
+
+/* Whether its flow is among what is so carried, and so no part of the implicit step. */
+static inline bool dk_has_explicit_flow(const dk_settings *s, const dk_species *species)
+{
+    return dk_carries_mobility(s, species) && dk_has_flow(species);
+}
+
+/* Whether another mesh of the same domain might have other walls held, because a `where` chooses among its facets. */
+static inline bool dk_walls_follow_mesh(const dk_settings *s)
+{
+    bool chosen = false;
+    for (const dk_species *species = s->species; species < s->species + s->species_count; species++)
+        for (size_t r = 0; r < species->reservoir_count; r++)
+            chosen = chosen || (!species->reservoirs[r].group && species->reservoirs[r].where.variables);
+    return chosen && (s->domain.shape != DK_BOX || s->domain.dim > 1);
+}
+
+/* Whether the mean density may differ from the noise-free one. */
+static inline bool dk_has_nonlinear_flux(const dk_settings *s)
+{
+    bool nonlinear = dk_has_interaction(s);
+    for (size_t k = 0; k < s->species_count; k++)
+        nonlinear = nonlinear || dk_has_explicit_flow(s, &s->species[k]);
+    return nonlinear;
 }
 
 static inline bool dk_simulates_particles(const dk_settings *s)
@@ -183,12 +228,22 @@ static inline bool dk_uses_controls(const dk_settings *s)
     return s->ensemble.estimator == DK_CONTROL_VARIATE || s->ensemble.estimator == DK_MULTILEVEL;
 }
 
-/* Nothing does at a fixed start, and the mass only after a Poisson one. */
+/* Whether an observable's constant part would: only after a Poisson start, or through reservoirs. */
+static inline bool dk_mass_fluctuates(const dk_settings *s, size_t observable)
+{
+    bool fluctuates = s->model.start == DK_POISSON_START;
+    for (size_t k = 0; k < s->species_count; k++)
+        fluctuates = fluctuates || (dk_is_open(&s->species[k]) && s->observables[observable].weights[k] != 0);
+    return fluctuates;
+}
+
+/* Nothing does at a fixed start. */
 static inline bool dk_fluctuates(const dk_settings *s, size_t observable)
 {
-    return s->model.start == DK_POISSON_START ||
-           ((s->observables[observable].step || s->model.start != DK_FIXED_START) &&
-            s->observables[observable].function.variables);
+    const dk_observable *o = &s->observables[observable];
+    return o->function.variables ? o->step || s->model.start != DK_FIXED_START
+           : o->step             ? dk_mass_fluctuates(s, observable)
+                                 : s->model.start == DK_POISSON_START;
 }
 
 /* The sum of its terms' sizes, with scale sizes[m] for observable m. */

@@ -34,7 +34,7 @@ dkdg_status dk_section_open(const dk_section *parent, const char *key, dk_sectio
     return dk_scope_status(parent->scope);
 }
 
-static dkdg_status compile(const dk_section *section, const char *key, const dk_node *node, dk_expr_domain domain,
+dkdg_status dk_to_function(const dk_section *section, const char *key, const dk_node *node, dk_expr_domain domain,
                            dk_expr *expr)
 {
     const char *wanted = domain == DK_OF_NOTHING ? "a number" : "an expression";
@@ -49,7 +49,7 @@ static dkdg_status compile(const dk_section *section, const char *key, const dk_
 dkdg_status dk_to_number(const dk_section *section, const char *key, const dk_node *node, dk_range range, double *value)
 {
     dk_expr expr;
-    DK_TRY(compile(section, key, node, DK_OF_NOTHING, &expr));
+    DK_TRY(dk_to_function(section, key, node, DK_OF_NOTHING, &expr));
     *value = expr.code[0].constant;
     if (!isfinite(*value))
         return dk_refuse(section, key, node, "%s is not a finite number", described(section, node));
@@ -124,6 +124,14 @@ dkdg_status dk_read_flag(const dk_section *section, const char *key, bool fallba
     return DKDG_OK;
 }
 
+void dk_put_function(dk_node *parent, const char *key, const dk_node *node, const dk_expr *expr)
+{
+    if (!expr->variables && isfinite(expr->code[0].constant))
+        dk_put_number(parent, key, expr->code[0].constant);
+    else
+        dk_put_string(parent, key, node->text);
+}
+
 dkdg_status dk_read_function(const dk_section *section, const char *key, const char *fallback, dk_expr_domain domain,
                              dk_expr *expr)
 {
@@ -131,10 +139,7 @@ dkdg_status dk_read_function(const dk_section *section, const char *key, const c
     if (!node && !fallback)
         return missing(section, key);
     node = node ? node : &preset;
-    DK_TRY(compile(section, key, node, domain, expr));
-    if (!expr->variables && isfinite(expr->code[0].constant))
-        dk_put_number(section->resolved, key, expr->code[0].constant);
-    else
-        dk_put_string(section->resolved, key, node->text);
+    DK_TRY(dk_to_function(section, key, node, domain, expr));
+    dk_put_function(section->resolved, key, node, expr);
     return DKDG_OK;
 }

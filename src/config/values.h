@@ -25,11 +25,18 @@ const char *dk_key_path(const dk_section *section, const char *key);
 #define dk_refuse(section, key, node, ...)                                                                             \
     dk_fail_at((section)->scope, (node) ? (node) : (section)->place, dk_key_path(section, key), __VA_ARGS__)
 
+#define DK_WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
+
 /* These read one node and record nothing. */
+dkdg_status dk_to_function(const dk_section *section, const char *key, const dk_node *node, dk_expr_domain domain,
+                           dk_expr *expr);
 dkdg_status dk_to_number(const dk_section *section, const char *key, const dk_node *node, dk_range range,
                          double *value);
 dkdg_status dk_to_choice(const dk_section *section, const char *key, const dk_node *node, const char *const *choices,
                          int *choice);
+
+/* Records a function as a number if it is constant, and otherwise as it was written. */
+void dk_put_function(dk_node *parent, const char *key, const dk_node *node, const dk_expr *expr);
 
 /* A NaN fallback makes the key required. */
 dkdg_status dk_read_number(const dk_section *section, const char *key, double fallback, dk_range range, double *value);

@@ -13,7 +13,10 @@ dk_depression dk_depression_of(const dk_problem *problem)
     const dk_settings *s = problem->settings;
     if (s->ensemble.estimator == DK_PARTICLES)
         return (dk_depression){INFINITY, INFINITY};
-    const double decay = s->time.scheme == DK_EULER ? 2 * (1 / 0.95 - 1) : dk_interacts(problem) ? 1 : INFINITY;
+    const double decay = s->time.scheme == DK_EULER ? 2 * (1 / 0.95 - 1) : dk_is_nonlinear(problem) ? 1 : INFINITY;
+    double diffusivity = 0;
+    for (size_t k = 0; k < s->species_count; k++)
+        diffusivity = fmax(diffusivity, s->species[k].diffusivity);
     return (dk_depression){lowered_from[s->space.method][s->space.degree - 1] / problem->mesh.h,
-                           sqrt(decay / (s->model.diffusivity * s->time.dt))};
+                           sqrt(decay / (diffusivity * s->time.dt))};
 }

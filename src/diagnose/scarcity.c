@@ -15,9 +15,9 @@ typedef struct {
     variance *variances; /* [observable] */
 } ledger;
 
-static double mobility_at(const dk_settings *settings, double rho)
+static double mobility_at(const dk_species *species, double rho)
 {
-    return dk_has_mobility(settings) ? dk_expr_at(&settings->model.mobility, (dk_point){{rho}}) : rho;
+    return dk_has_mobility(species) ? dk_expr_at(&species->mobility, (dk_point){{rho}}) : rho;
 }
 
 /* The mean of the negative part of a Gaussian about rho, over rho; at most 1, since the noise dies with the density. */
@@ -34,15 +34,16 @@ static void see_step(void *context, const double *densities, const double *sensi
     const dk_program *program = &l->stepper->host;
     const size_t points = (size_t)program->noise.shape.points, m = problem->space.flux_modes,
                  dim = (size_t)problem->mesh.dim;
-    for (size_t cell = 0; cell < problem->mesh.cells; cell++) {
-        const double root_volume = problem->space.root_volume[cell];
+    for (size_t cell = 0; cell < problem->cells; cell++) {
+        const dk_species *species = &problem->settings->species[dk_species_at(problem, cell)];
+        const double root_volume = dk_root_volume(problem, cell);
         const double per_unknown =
             problem->settings->model.particles * root_volume * root_volume / (double)problem->space.modes;
         for (size_t q = 0; q < points; q++) {
-            const double rho = densities[cell * points + q], mobility = fmax(mobility_at(problem->settings, rho), 0);
+            const double rho = densities[cell * points + q], mobility = fmax(mobility_at(species, rho), 0);
             const double few =
                 rho > 0 && mobility > 0 ? mobility * negative_share(rho, sqrt(mobility / per_unknown)) : 0;
-            const double negative = rho < 0 ? fmax(mobility_at(problem->settings, -rho), 0) : 0;
+            const double negative = rho < 0 ? fmax(mobility_at(species, -rho), 0) : 0;
             for (size_t k = 0; k < program->observables; k++) {
                 double square = 0;
                 for (size_t c = 0; c < dim; c++) {
@@ -121,8 +122,8 @@ bool dk_warn_of_scarcity(dk_scope *scope, const dk_problem *problem, const dk_sc
                 "that raises its variance %s%s. Use more cells%s",
                 prefix, settings->observables[scarcity->negative_observable].name,
                 settings->time.scheme == DK_MIDPOINT ? " or the step" : "",
-                dk_has_potential(settings) || dk_has_interaction(settings) ? "the density's steep parts"
-                                                                           : "model.initial",
+                dk_has_forces(settings) || dk_any_species(settings, dk_is_open) ? "the density's steep parts"
+                                                                                : "model.initial",
                 share_text(scope, scarcity->negative), doubt, settings->time.scheme == DK_MIDPOINT ? " and steps" : "");
     return few || negative;
 }

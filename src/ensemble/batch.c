@@ -16,7 +16,7 @@ dkdg_status dk_batch_prepare(dk_batch *batch, const dk_sampler *sampler, uint64_
     batch->first_path = first_path;
     batch->paths = paths;
     batch->snapshot_paths = dk_snapshots_in(sampler->snapshot_paths, first_path, paths);
-    batch->size = records + values + batch->snapshot_paths * sampler->field_times * sampler->problem->space.dofs;
+    batch->size = records + values + batch->snapshot_paths * sampler->field_times * sampler->problem->dofs;
     /* One observable's values are read into the room after the block. */
     DK_RESERVE(batch->scope, batch->records, batch->size + (samples || sampler->watched ? paths : 0));
     batch->samples = samples ? batch->records + records : NULL;
@@ -49,7 +49,7 @@ static dkdg_status judge(dk_scope *scope, const dk_sampler *sampler, const doubl
     const dk_problem *problem = sampler->problem;
     /* Noise alone can leave about one particle's worth of negative mass on each unknown. */
     const double most_negative =
-        1e3 * (problem->mass + (double)problem->space.dofs / problem->settings->model.particles);
+        1e3 * (sampler->layout.statistics.mass + (double)problem->dofs / problem->settings->model.particles);
     if (!isfinite(record[DK_RECORD_DRIFT]) || !(record[DK_RECORD_NEGATIVE_MASS] < most_negative))
         return dk_fail(scope, DKDG_ERROR_NUMERICAL, "a path blew up%s: %s",
                        isfinite(record[DK_RECORD_DRIFT]) ? "" : ", and stopped being finite", sampler->instability);
@@ -88,7 +88,7 @@ static dkdg_status read_records(const dk_batch *batch, const dk_sampler *sampler
 dkdg_status dk_batch_read(dk_batch *batch, const dk_sampler *sampler)
 {
     const size_t observables = sampler->layout.statistics.observables;
-    const size_t snapshot = sampler->field_times * sampler->problem->space.dofs;
+    const size_t snapshot = sampler->field_times * sampler->problem->dofs;
     if (sampler->watched)
         DK_TRY(judge_substeps(batch, sampler));
     DK_TRY(sampler->merge(sampler->state, batch->first_path, batch->paths));

@@ -52,10 +52,15 @@ static double allowance(const dk_scheme_sampler *scheme, comparison c)
     const dk_operators *operators = &scheme->stepper.operators;
     const dk_problem *problem = scheme->stepper.problem;
     const double rounding = scheme->job.single ? FLT_EPSILON : DBL_EPSILON, root = 8 * sqrt(rounding);
-    const double full_noise = dk_max_abs(dk_strips_size(&operators->divergence), operators->divergence.value) *
-                              sqrt(problem->mass / problem->mesh.volume / (1 + operators->stiffness));
-    const double limited = operators->positivity.limiter ? dk_max_abs(problem->space.dofs, problem->initial) : 0;
-    return root * (c.spread + (dk_has_mobility(problem->settings) ? full_noise : 0)) +
+    double divergence = 0;
+    for (const dk_implicit *own = operators->implicit; own < operators->implicit + problem->species; own++)
+        divergence = fmax(divergence, dk_max_abs(dk_strips_size(&own->divergence), own->divergence.value));
+    const double density = problem->mass / problem->mesh.volume,
+                 full_noise = divergence * sqrt(density / (1 + operators->stiffness));
+    const double limited = scheme->job.program.limited ? fmax(dk_max_abs(problem->dofs, problem->initial),
+                                                              density * problem->space.root_volume[0])
+                                                       : 0;
+    return root * (c.spread + (dk_any_species(problem->settings, dk_has_mobility) ? full_noise : 0)) +
            (1 + operators->stiffness) * rounding * (scheme->job.single ? 4 : 64) * (c.size + 16 * limited);
 }
 
@@ -106,9 +111,9 @@ dkdg_status dk_check_steps(dk_scope *scope, const dk_scheme_sampler *scheme, dou
                            "the CPU's by %.2g "
                            "of the noise in paths %zu to %zu, so they cannot be trusted there; set compute.plan or "
                            "compute.solver to another, and run dkdg selftest%s",
-                           dk_plan_names[gpu->plan], dk_solver_names[scheme->stepper.operators.implicit.kind],
+                           dk_plan_names[gpu->plan], dk_solver_names[scheme->stepper.operators.implicit->solver.kind],
                            c.error / c.spread, first, first + DK_CHUNK - 1,
-                           dk_has_mobility(scheme->stepper.problem->settings)
+                           dk_any_species(scheme->stepper.problem->settings, dk_has_mobility)
                                ? ". A mobility that jumps just at the initial density would do this too"
                                : "");
         DK_TRY(dk_poll(scope));

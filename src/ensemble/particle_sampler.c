@@ -138,7 +138,7 @@ static dkdg_status find_origin(dk_scope *scope, particle_engine *e, dk_sampler *
     const dk_meter meter = {.scope = scope, .started = dk_now(), .total = 1};
     DK_NEW(scope, layout->origin, layout->statistics.observables);
     const dk_particle_system whole = e->system;
-    DK_TRY(dk_particle_system_thin(scope, &whole, dk_ceil_div(whole.start.count, 16), &e->system));
+    DK_TRY(dk_particle_system_thin(scope, &whole, dk_ceil_div(whole.count, 16), &e->system));
     DK_TRY(simulate_batch(e, DK_PILOT_PATH, 1, &meter));
     e->system = whole;
     for (size_t m = 0; m < layout->statistics.observables; m++)
@@ -160,20 +160,17 @@ dkdg_status dk_particle_sampler(dk_scope *scope, const dk_problem *problem, uint
     DK_TRY(dk_sampler_begin(scope, problem, true, fields_wanted, sampler));
     DK_NEW(scope, e, 1);
     e->sampler = sampler;
-    e->field_size = sampler->field_times * problem->space.dofs;
+    e->field_size = sampler->field_times * problem->dofs;
     dk_progress_phase(scope, "placing the particles");
     DK_TRY(dk_particle_system_create(scope, problem, stream, sampler->field_times > 0, &e->system));
     e->system.substeps = substeps;
     for (size_t m = 0; m < problem->settings->observable_count; m++)
-        sampler->value_offset[m] =
-            problem->offsets[m] * ((double)e->system.start.count / problem->settings->model.particles);
+        sampler->value_offset[m] = problem->offsets[m] * ((double)e->system.count / problem->settings->model.particles);
     const size_t fit = (dk_scope_limit(scope) - dk_scope_bytes(scope)) / 2 / dk_swarm_bytes(&e->system);
     sampler->threads = DK_MAX(DK_MIN(problem->threads, fit), 1);
     dk_statistics *s = &sampler->layout.statistics;
-    s->spectrum_scale *= problem->mass * problem->settings->model.particles / (double)e->system.start.count;
     sampler->capacity = dk_round_up(
-        sampler->threads * (e->field_size || dk_plain_values(s) ? 4 : DK_MAX(100000 / e->system.start.count, 8)),
-        DK_CHUNK);
+        sampler->threads * (e->field_size || dk_plain_values(s) ? 4 : DK_MAX(100000 / e->system.count, 8)), DK_CHUNK);
     sampler->least = dk_round_up(sampler->threads, DK_CHUNK);
     sampler->instability = "the force is not finite";
     DK_NEW(scope, e->swarms, sampler->threads);

@@ -152,9 +152,8 @@ static dkdg_status take_fastest(chooser *c, const dk_plan *other)
  * them, for a block on at least half of the multiprocessors. */
 static bool fills_blocks(const dk_problem *problem, const dk_device *device, uint64_t paths)
 {
-    const double wanted = DK_CHUNK / 2.0 * device->multiprocessors, path_bytes = 4 * 8 * (double)problem->space.dofs;
-    return problem->space.dofs <= 16384 ||
-           ((double)paths >= wanted && wanted * path_bytes <= (double)device->memory / 2);
+    const double wanted = DK_CHUNK / 2.0 * device->multiprocessors, path_bytes = 4 * 8 * (double)problem->dofs;
+    return problem->dofs <= 16384 || ((double)paths >= wanted && wanted * path_bytes <= (double)device->memory / 2);
 }
 
 static dkdg_status choose(chooser *c)

@@ -18,21 +18,23 @@ dkdg_status dk_sampler_begin(dk_scope *scope, const dk_problem *problem, bool pa
     sampler->snapshot_paths = sampler->field_times ? settings->output.field_paths : 0;
     DK_NEW(scope, sampler->value_offset, 2 * settings->observable_count);
     const bool levels = !particles && settings->ensemble.levels;
-    const dk_layout_options options = {.controlled = !particles && dk_uses_controls(settings),
-                                       .sample_centred =
-                                           particles || (levels ? dk_has_interaction(settings) : dk_interacts(problem)),
-                                       .functionals = fields_wanted,
-                                       .limited = !particles && settings->space.positivity,
-                                       .levels = levels};
+    const dk_layout_options options = {
+        .controlled = !particles && dk_uses_controls(settings),
+        .sample_centred = particles || (levels ? dk_has_nonlinear_flux(settings) : dk_is_nonlinear(problem)),
+        .functionals = fields_wanted,
+        .limited = !particles && settings->space.positivity,
+        .levels = levels};
     DK_TRY(dk_layout_build(scope, settings, options, &sampler->layout));
     sampler->layout.statistics.offset = sampler->value_offset;
     sampler->layout.statistics.mass = problem->mass;
-    sampler->layout.statistics.field_values =
-        settings->output.statistics ? sampler->field_times * problem->space.dofs : 0;
+    sampler->layout.statistics.field_values = settings->output.statistics ? sampler->field_times * problem->dofs : 0;
+    for (size_t s = 0; s < problem->species; s++)
+        sampler->masses[s] =
+            particles ? dk_species_particles(problem, s) / settings->model.particles : problem->populations[s].mass;
     if (fields_wanted) {
         dk_statistics *s = &sampler->layout.statistics;
         s->series_times = settings->output.series.count;
-        s->waves = settings->output.spectrum.count ? problem->waves.count : 0;
+        s->waves = settings->output.spectrum.count ? dk_species_pairs(settings) * problem->waves.count : 0;
         s->spectrum_scale =
             s->waves ? settings->model.particles / problem->mass / (double)settings->output.spectrum.count : 0;
     }

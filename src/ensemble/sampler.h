@@ -22,7 +22,8 @@ typedef struct {
     size_t field_times, snapshot_paths;
     double *value_offset;       /* [side][observable], to be added to the values that are read */
     const double *field_offset; /* the same for states, where they are deviations; or NULL */
-    bool single;
+    bool single, deviations;
+    double masses[DK_MAX_SPECIES]; /* by which the spectrum is divided */
     /* Where the sub-steps are watched: whose they are, and the "observable" whose values say how near they came to
      * their limit. */
     const dk_stepper *watched;

@@ -33,7 +33,7 @@ static dkdg_status join_observables(dk_scope *scope, const dk_program *program, 
     DK_NEW(scope, weights, program->observables * program->dofs);
     for (size_t k = 0; k < program->observables; k++) {
         const dk_problem *problem = sides[k >= count].stepper->problem;
-        const size_t dofs = problem->space.dofs;
+        const size_t dofs = problem->dofs;
         memcpy(weights + k * program->dofs + (k < count ? 0 : program->dofs - dofs),
                problem->observables + (k < count ? k : k - count) * dofs, dofs * sizeof *weights);
     }
@@ -48,24 +48,27 @@ static dkdg_status make_probes(dk_scope *scope, const dk_program *program, const
     const dk_problem *problem = sides->stepper->problem;
     const dk_space *space = &problem->space;
     dk_rule rule;
-    double *basis;
+    double *basis, *root_volume;
+    DK_NEW(scope, root_volume, program->noise.cells);
+    for (size_t cell = 0; cell < program->noise.cells; cell++)
+        root_volume[cell] = cell < problem->cells ? dk_root_volume(problem, cell)
+                                                  : dk_root_volume(sides[1].stepper->problem, cell - problem->cells);
     DK_TRY(dk_simplex_rule(scope, space->dim, 2 * space->degree + extra_degree[space->dim - 1], &rule));
     DK_TRY(dk_basis_table(scope, space->dim, space->degree, rule.count, rule.points, &basis));
     *probes = (dk_probes){
-        .initial = joined(scope, sides[0].stepper->initial, space->dofs, sides[1].stepper->initial, program->dofs),
+        .initial = joined(scope, sides[0].stepper->initial, problem->dofs, sides[1].stepper->initial, program->dofs),
         .observables = problem->observables,
-        .root_volume = joined(scope, space->root_volume, problem->mesh.cells,
-                              sides[1].stepper->problem->space.root_volume, program->noise.cells),
+        .root_volume = root_volume,
         .points = (int)rule.count,
         .basis = basis,
         .weight = rule.weights,
         .last_mean = program->deviation
-                         ? joined(scope, sides[0].path->last, space->dofs, sides[1].path->last, program->dofs)
+                         ? joined(scope, sides[0].path->last, problem->dofs, sides[1].path->last, program->dofs)
                          : NULL,
         .nodal = space->nodal,
         .spectrum_times = problem->settings->output.spectrum.count,
         .mean_waves = sides->path->waves};
-    if (program->dofs > space->dofs)
+    if (program->dofs > problem->dofs)
         DK_TRY(join_observables(scope, program, sides, probes));
     return dk_scope_status(scope);
 }
@@ -80,7 +83,7 @@ static dkdg_status fill_program(dk_scope *scope, dk_scheme_sampler *scheme, uint
     program->deviation = deviation;
     program->series = scheme->sampler.layout.statistics.series_times > 0;
     if (deviation && !scheme->job.single)
-        program->noise.mobility_length = stepper->problem->settings->model.mobility.length;
+        program->noise.mobility_length = (int)program->noise.mobility_start[program->noise.species];
     if (!scheme->coarse && scheme->sampler.layout.statistics.controlled) {
         program->controls = program->observables;
         program->weight_width = program->controls * program->flux_rows;
@@ -102,7 +105,7 @@ static dkdg_status fill_statistics(dk_scope *scope, dk_scheme_sampler *scheme, c
     DK_NEW(scope, origin, program->observables);
     DK_NEW(scope, centre, program->observables);
     s->sides = scheme->coarse ? 2 : 1;
-    s->mass = 0;
+    s->mass = s->mass_centre = 0;
     for (size_t k = 0; k < s->sides; k++) {
         const dk_problem *problem = sides[k].stepper->problem;
         for (size_t m = 0, at = k * s->observables; m < s->observables; m++, at++) {
@@ -111,11 +114,15 @@ static dkdg_status fill_statistics(dk_scope *scope, dk_scheme_sampler *scheme, c
             centre[at] = program->deviation ? 0 : value;
             origin[at] = offset + value;
         }
-        s->mass += problem->mass;
+        s->mass += sides[k].path->mass;
+        s->mass_centre += program->deviation ? 0 : problem->initial_mass;
     }
     s->origin = origin;
     s->centre = centre;
-    s->mass_centre = program->deviation ? 0 : s->mass;
+    sampler->deviations = program->deviation;
+    for (size_t k = 0; k < sampler->problem->species; k++)
+        if (dk_is_open(&sampler->problem->settings->species[k]))
+            sampler->masses[k] = scheme->noise_free.masses[k];
     s->limiter_row = program->limited ? dk_tally_rows(program) - 1 : 0;
     sampler->layout.origin = scheme->noise_free.values;
     s->series_centre = sampler->series_offset = scheme->noise_free.series;
@@ -146,11 +153,12 @@ static dkdg_status fill_job(dk_scope *scope, dk_scheme_sampler *scheme, uint32_t
     sampler->field_offset = fields;
 
     job->statistics = sampler->layout.statistics;
-    for (size_t k = 0; k < DK_COUNT(job->dense); k++) {
-        const dk_operators *operators = &sides[k / 2].stepper->operators;
-        const dk_solver *solver = k % 2 ? &operators->mass : &operators->implicit;
-        job->dense[k] = (dk_dense_system){solver->propagator.value, solver->matrix};
-    }
+    for (size_t k = 0; k < 2; k++)
+        for (size_t s = 0; s <= stepper->problem->species; s++) {
+            const dk_operators *operators = &sides[k].stepper->operators;
+            const dk_solver *solver = s ? &operators->implicit[s - 1].solver : &operators->mass;
+            job->dense[k][s] = (dk_dense_system){solver->propagator.value, solver->matrix};
+        }
     job->field_times = sampler->field_times;
     job->snapshot_paths = sampler->snapshot_paths;
     job->threads = stepper->problem->threads;

@@ -57,7 +57,7 @@ static dkdg_status open_backend(dk_scope *scope, const dk_problem *problem, cons
             (settings->compute.backend == DK_BACKEND_AUTO || settings->compute.plan == DK_PLAN_AUTO))
             dk_tell(scope, DKDG_NOTE, "auto chose CUDA on %s, with the %s plan and the %s solver",
                     scheme->engine.device, dk_plan_names[scheme->engine.plan],
-                    dk_solver_names[scheme->stepper.operators.implicit.kind]);
+                    dk_solver_names[scheme->stepper.operators.implicit->solver.kind]);
         if (!unusable || settings->compute.backend == DK_BACKEND_CUDA)
             return status;
         dk_tell(scope, DKDG_WARNING, "backend: auto chose the CPU, because %s", dk_scope_error(scope));

@@ -47,9 +47,13 @@ dk_series_point dk_estimate_series(const dk_sampler *sampler, const double *reco
         covariance_of(x, first, terms[DK_TERM_XF], terms[DK_TERM_XXF].mean, terms[DK_TERM_XFF].mean, paths)};
 }
 
-dk_estimate dk_estimate_spectrum(const dk_sampler *sampler, const double *record, double paths, size_t wave)
+dk_estimate dk_estimate_spectrum(const dk_sampler *sampler, const double *record, double paths, size_t a, size_t b,
+                                 size_t wave)
 {
+    const dk_problem *problem = sampler->problem;
     const dk_statistics *s = &sampler->layout.statistics;
-    const summary power = summary_of(s, record, paths, dk_spectrum_value(s, wave));
-    return (dk_estimate){power.mean, error_of(power.variance, paths)};
+    const size_t pair = a * problem->species - a * (a + 1) / 2 + b;
+    const summary power = summary_of(s, record, paths, dk_spectrum_value(s, pair * problem->waves.count + wave));
+    const double scale = sqrt(problem->mass / sampler->masses[a]) * sqrt(problem->mass / sampler->masses[b]);
+    return (dk_estimate){scale * power.mean, scale * error_of(power.variance, paths)};
 }

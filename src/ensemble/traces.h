@@ -10,4 +10,6 @@ typedef struct {
 
 dk_series_point dk_estimate_series(const dk_sampler *sampler, const double *record, double paths, size_t time,
                                    size_t observable);
-dk_estimate dk_estimate_spectrum(const dk_sampler *sampler, const double *record, double paths, size_t wave);
+/* N E Re(rho_a conj rho_b) / sqrt(mass_a mass_b), for species a <= b. */
+dk_estimate dk_estimate_spectrum(const dk_sampler *sampler, const double *record, double paths, size_t a, size_t b,
+                                 size_t wave);

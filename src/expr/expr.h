@@ -16,6 +16,11 @@ typedef struct {
     unsigned variables; /* a bit for each that it uses; the last stands for all later ones too */
 } dk_expr;
 
+static inline bool dk_is_zero(const dk_expr *expr)
+{
+    return !expr->variables && expr->code[0].constant == 0;
+}
+
 /* The message does not say where the text came from; the caller adds that. */
 dkdg_status dk_expr_compile(dk_scope *scope, const char *text, dk_expr_domain domain, dk_expr *expr);
 /* Variable k is names[k], with its own capitals. The list ends in NULL. Evaluate it with dk_formula_value. */

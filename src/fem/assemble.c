@@ -1,7 +1,6 @@
 #include "fem/assemble.h"
 
 #include "base/dense.h"
-#include "integrate/adaptive.h"
 
 #include <string.h>
 
@@ -25,7 +24,7 @@ static dkdg_status neighbour_pattern(dk_scope *scope, const dk_space *space, siz
     return DKDG_OK;
 }
 
-static void tabulate_point(const dk_space *space, dk_point point, double *row)
+void dk_tabulate_point(const dk_space *space, dk_point point, double *row)
 {
     const size_t n = space->modes;
     dk_point gradients[DK_MAX_MODES];
@@ -39,27 +38,15 @@ dkdg_status dk_tabulate_slopes(dk_scope *scope, const dk_space *space, const dk_
     const size_t n = space->modes;
     DK_NEW(scope, *table, rule->count * 4 * n);
     for (size_t q = 0; q < rule->count; q++)
-        tabulate_point(space, rule->points[q], *table + q * 4 * n);
+        dk_tabulate_point(space, rule->points[q], *table + q * 4 * n);
     return DKDG_OK;
 }
-
-/* Visits every quadrature point of every facet. */
-typedef struct {
-    const dk_space *space;
-    dk_facet_frame frame;
-    dk_point point;
-    double weight;
-    dk_trace trace[2];
-    double *blocks[2][2]; /* [test side][trial side] */
-} facet_point;
 
 /* A jump is the first side's value less the second's. */
 static const double jump_sign[2] = {1, -1};
 
-typedef void (*facet_term)(const facet_point *at, const void *context);
-
-static void visit_points(facet_point *at, size_t count, const dk_point *points, const double *weights, facet_term term,
-                         const void *context)
+void dk_visit_points(dk_facet_visit *at, size_t count, const dk_point *points, const double *weights,
+                     dk_facet_term term, const void *context)
 {
     for (size_t q = 0; q < count; q++) {
         at->point = dk_facet_point(&at->frame, points[q]);
@@ -71,12 +58,12 @@ static void visit_points(facet_point *at, size_t count, const dk_point *points, 
 }
 
 static dkdg_status add_facet_terms(dk_scope *scope, const dk_space *space, int degree, dk_matrix *matrix,
-                                   facet_term term, const void *context)
+                                   dk_facet_term term, const void *context)
 {
     dk_rule rule;
     DK_TRY(dk_simplex_rule(scope, space->dim - 1, degree, &rule));
     const size_t size = matrix->height * matrix->width;
-    facet_point at = {.space = space};
+    dk_facet_visit at = {.space = space};
     uint32_t seen = 0;
     double *blocks;
     DK_NEW(scope, blocks, size * 4 * DK_KINDS);
@@ -88,7 +75,7 @@ static dkdg_status add_facet_terms(dk_scope *scope, const dk_space *space, int d
         if (dk_is_new_kind(kind, &seen)) {
             memset(at.blocks[0][0], 0, 4 * size * sizeof *blocks);
             at.frame = dk_frame_facet(space, facet);
-            visit_points(&at, rule.count, rule.points, rule.weights, term, context);
+            dk_visit_points(&at, rule.count, rule.points, rule.weights, term, context);
         }
         for (size_t k = 0; k < 4; k++)
             dk_axpy(size, 1, at.blocks[k / 2][k % 2], dk_matrix_block(matrix, facet->cell[k / 2], facet->cell[k % 2]));
@@ -130,11 +117,14 @@ double dk_safe_penalty(const dk_space *space)
     return penalty;
 }
 
-static void penalty_term(const facet_point *at, const void *context)
+double dk_penalty_on(const dk_space *space, const dk_facet_frame *frame, double penalty)
 {
-    const double penalty = *(const double *)context;
-    const double tau =
-        penalty > 0 ? penalty / facet_size(at->space->dim, &at->frame) : automatic_tau(at->space, &at->frame);
+    return penalty > 0 ? penalty / facet_size(space->dim, frame) : automatic_tau(space, frame);
+}
+
+static void penalty_term(const dk_facet_visit *at, const void *context)
+{
+    const double tau = dk_penalty_on(at->space, &at->frame, *(const double *)context);
     const size_t n = at->space->modes;
     for (int i = 0; i < 2; i++)
         for (int j = 0; j < 2; j++) {
@@ -172,7 +162,7 @@ dkdg_status dk_assemble_diffusion(dk_scope *scope, const dk_space *space, double
     return add_facet_terms(scope, space, 2 * space->degree, a, penalty_term, &penalty);
 }
 
-static void gradient_term(const facet_point *at, const void *context)
+static void gradient_term(const dk_facet_visit *at, const void *context)
 {
     (void)context;
     const size_t m = at->space->flux_modes, n = at->space->modes;
@@ -211,23 +201,6 @@ dkdg_status dk_assemble_gradient(dk_scope *scope, const dk_space *space, dk_matr
     return add_facet_terms(scope, space, degree, g, gradient_term, NULL);
 }
 
-/* An adaptive rule may close in on a singular point until it lands there. */
-static bool lands_on_a_pole(double weight, double force)
-{
-    return weight < 1e-9 && !isfinite(force);
-}
-
-static void upwind_term(const facet_point *at, const void *potential)
-{
-    const double speed = -dk_point_dot(dk_expr_gradient(potential, at->point), at->frame.normal);
-    const int from = speed > 0 ? 0 : 1;
-    if (lands_on_a_pole(at->weight / at->frame.area, speed))
-        return;
-    for (int i = 0; i < 2; i++)
-        dk_outer(at->space->modes, at->space->modes, at->weight * speed * jump_sign[i], at->trace[i].value,
-                 at->trace[from].value, at->blocks[i][from]);
-}
-
 void dk_add_advection(const dk_space *space, const dk_cell_map *map, const dk_rule *rule, const double *table,
                       const dk_point *velocity, double *block)
 {
@@ -240,97 +213,4 @@ void dk_add_advection(const dk_space *space, const dk_cell_map *map, const dk_ru
             dk_axpy(n, dk_dot(3, map->inverse[axis], velocity[q].x), table + (1 + axis) * n, along);
         dk_outer(n, n, rule->weights[q], along, table, block);
     }
-}
-
-/* A cell on which the force jumps or is steep takes a rule that is made for the potential. */
-typedef struct {
-    const dk_space *space;
-    const dk_expr *potential;
-    dk_cell_map map;
-    double *block;
-} rough_cell;
-
-static void add_rough_line(void *context, size_t count, const dk_point *points, const double *weights,
-                           const double *values)
-{
-    (void)values;
-    const rough_cell *c = context;
-    for (size_t q = 0; q < count; q++) {
-        double row[4 * DK_MAX_MODES], weight = weights[q];
-        const dk_point uphill = dk_expr_gradient(c->potential, dk_to_physical(&c->map, points[q]));
-        if (lands_on_a_pole(weight, dk_point_dot(uphill, uphill)))
-            continue;
-        tabulate_point(c->space, points[q], row);
-        dk_add_advection(c->space, &c->map, &(dk_rule){1, NULL, &weight}, row, &uphill, c->block);
-    }
-}
-
-static bool is_smooth(const dk_outline *outline, double size)
-{
-    return (outline->plain && outline->sweep <= 1) || dk_width(outline->range) < 1e-12 * size;
-}
-
-typedef struct {
-    facet_point at;
-    const dk_expr *potential;
-} rough_facet;
-
-static void add_rough_facet_line(void *context, size_t count, const dk_point *points, const double *weights,
-                                 const double *values)
-{
-    (void)values;
-    rough_facet *f = context;
-    visit_points(&f->at, count, points, weights, upwind_term, f->potential);
-}
-
-static dkdg_status add_upwind_terms(dk_scope *scope, const dk_space *space, const dk_expr *potential,
-                                    const dk_integrand *integrand, double size, int degree, dk_matrix *a)
-{
-    dk_rule rule;
-    DK_TRY(dk_simplex_rule(scope, space->dim - 1, degree, &rule));
-    rough_facet f = {{.space = space}, potential};
-    const dk_rule_sink sink = {.degree = 2 * space->degree, .goal = 1e-6, .add = add_rough_facet_line, .context = &f};
-    for (size_t k = 0; k < space->mesh->facet_count; k++) {
-        const dk_facet *facet = &space->mesh->facets[k];
-        f.at.frame = dk_frame_facet(space, facet);
-        for (size_t i = 0; i < 4; i++)
-            f.at.blocks[i / 2][i % 2] = dk_matrix_block(a, facet->cell[i / 2], facet->cell[i % 2]);
-        const dk_patch patch = dk_simplex_patch(space->dim - 1, f.at.frame.vertices);
-        const dk_outline outline = patch.dim ? dk_outline_on(integrand, 0, &patch) : (dk_outline){.plain = true};
-        if (is_smooth(&outline, size))
-            visit_points(&f.at, rule.count, rule.points, rule.weights, upwind_term, potential);
-        else
-            dk_adapt(integrand, 0, &patch, &sink);
-        DK_TRY(dk_poll(scope));
-    }
-    return DKDG_OK;
-}
-
-dkdg_status dk_add_transport(dk_scope *scope, const dk_space *space, const dk_expr *potential, double size,
-                             dk_matrix *a)
-{
-    const int degree = 2 * space->degree + (space->dim == 3 ? 5 : 8);
-    dk_rule rule;
-    double *table;
-    dk_point *uphill;
-    dk_integrand *integrand;
-    DK_TRY(dk_simplex_rule(scope, space->dim, degree, &rule));
-    DK_TRY(dk_tabulate_slopes(scope, space, &rule, &table));
-    DK_TRY(dk_integrand_create(scope, potential, size, 1, &integrand));
-    DK_NEW(scope, uphill, rule.count);
-    for (size_t cell = 0; cell < space->mesh->cells; cell++) {
-        rough_cell c = {space, potential, dk_map_cell(space->mesh, cell), dk_matrix_block(a, cell, cell)};
-        const dk_patch patch = dk_cell_patch(space->mesh, cell);
-        const dk_outline outline = dk_outline_on(integrand, 0, &patch);
-        if (is_smooth(&outline, size)) {
-            for (size_t q = 0; q < rule.count; q++)
-                uphill[q] = dk_expr_gradient(&outline.f, dk_to_physical(&c.map, rule.points[q]));
-            dk_add_advection(space, &c.map, &rule, table, uphill, c.block);
-        } else {
-            dk_adapt(integrand, 0, &patch,
-                     &(dk_rule_sink){.degree = 2 * space->degree, .goal = 1e-6, .add = add_rough_line, .context = &c});
-        }
-        DK_TRY(dk_poll(scope));
-    }
-    return add_upwind_terms(scope, space, potential, integrand, size, degree, a);
 }

@@ -8,7 +8,7 @@ dkdg_status dk_mesh_count(dk_scope *scope, const dk_domain *domain, dk_raw_mesh 
     if (domain->shape == DK_FILE) {
         dk_text file;
         DK_TRY(dk_read_file(scope, domain->file, DK_MAX_MESH_BYTES, &file));
-        DK_TRY(dk_raw_mesh_gmsh(scope, dk_text_string(&file), file.length, domain->file, raw));
+        DK_TRY(dk_raw_mesh_gmsh(scope, dk_text_string(&file), file.length, domain->file, domain->groups, raw));
         *cells = (double)raw->cells;
     } else {
         raw->dim = domain->dim;
@@ -34,11 +34,25 @@ static dkdg_status make_raw_mesh(dk_scope *scope, const dk_domain *domain, dk_ra
     return DKDG_OK;
 }
 
+static dkdg_status keep_groups(dk_scope *scope, const dk_raw_mesh *raw, dk_mesh *mesh)
+{
+    DK_NEW(scope, mesh->groups, mesh->group_count = raw->group_count);
+    for (size_t k = 0; k < raw->group_count; k++) {
+        dk_physical_group *g = &mesh->groups[k];
+        *g = raw->groups[k];
+        g->name = g->name ? dk_format(scope, "%s", g->name) : NULL;
+        DK_GET(scope, g->vertices, dk_duplicate(scope, g->vertices, g->count * (size_t)raw->dim, sizeof *g->vertices));
+    }
+    return DKDG_OK;
+}
+
 dkdg_status dk_mesh_build(dk_scope *scope, dk_scope *work, const dk_domain *domain, dk_raw_mesh *raw, bool wide,
                           dk_mesh *mesh)
 {
     DK_TRY(make_raw_mesh(work, domain, raw));
     DK_TRY(dk_raw_mesh_connect(scope, raw, mesh));
+    if (domain->groups)
+        DK_TRY(keep_groups(scope, raw, mesh));
     dk_scope_close(work);
     DK_TRY(dk_order_cells(scope, mesh, wide));
     return dk_poll(scope);

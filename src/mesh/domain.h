@@ -14,4 +14,5 @@ typedef struct {
     size_t subdivisions; /* further halvings of every edge, which keep the shape as it is: a disk stays its polygon */
     bool periodic[3];
     const char *file;
+    bool groups; /* the file's physical groups of facets are wanted */
 } dk_domain;

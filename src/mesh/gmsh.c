@@ -1,8 +1,8 @@
-/* Gmsh's MSH 2.2 and 4.1. The cells are the elements of the highest dimension; physical groups play no part. */
+/* Gmsh's MSH 2.2 and 4.1. The cells are the elements of the highest dimension. */
 #include "mesh/raw_mesh.h"
 
 #include "base/keys.h"
-#include "mesh/gmsh_scanner.h"
+#include "mesh/gmsh_groups.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -30,6 +30,8 @@ typedef struct {
     size_t member_count, linked_count;
     uint64_t *linked; /* the entities that $Periodic pairs */
     bool unlisted_periodic_nodes;
+    dk_group_reader *groups; /* NULL if they are not wanted */
+    int64_t group;           /* of the element that is being read, in version 2.2 */
 } reader;
 
 typedef struct {
@@ -42,11 +44,6 @@ static const element_kind simplices[] = {
     {21, 2, 10}, {22, 2, 12}, {23, 2, 15},  {24, 2, 15},  {25, 2, 21},  {42, 2, 28}, {43, 2, 36},
     {44, 2, 45}, {45, 2, 55}, {46, 2, 66},  {4, 3, 4},    {11, 3, 10},  {29, 3, 20}, {30, 3, 35},
     {31, 3, 56}, {71, 3, 84}, {72, 3, 120}, {73, 3, 165}, {74, 3, 220}, {75, 3, 286}};
-
-static uint64_t entity_key(int64_t dim, int64_t tag)
-{
-    return (uint64_t)dim << 32 | (uint32_t)tag;
-}
 
 static dkdg_status note_member(reader *r, int64_t tag)
 {
@@ -127,7 +124,7 @@ static dkdg_status read_block_header(reader *r, size_t room, int64_t *dim, int64
     int64_t entity = 0;
     DK_TRY(dk_scan_int(&r->in, dim));
     DK_TRY(dk_scan_int(&r->in, &entity));
-    r->entity = entity_key(*dim, entity);
+    r->entity = dk_entity_key(*dim, entity);
     DK_TRY(dk_scan_int(&r->in, third));
     DK_TRY(dk_scan_count(&r->in, "entries", 2, count));
     if (*count > room || *dim < 0 || *dim > 3)
@@ -154,7 +151,7 @@ static dkdg_status read_parameters(reader *r)
     int64_t dim = 0, entity = 0;
     DK_TRY(dk_scan_int(&r->in, &dim));
     DK_TRY(dk_scan_int(&r->in, &entity));
-    r->entity = entity_key(dim, entity);
+    r->entity = dk_entity_key(dim, entity);
     return skip_doubles(r, dim < 3 ? dim : 0);
 }
 
@@ -237,6 +234,12 @@ static dkdg_status read_element_nodes(reader *r, element_kind kind)
         if (!r->version4)
             DK_TRY(note_member(r, key.tag));
     }
+    dk_group_reader *g = r->groups;
+    if (g && kind.dim < 3) {
+        DK_RESERVE(r->in.scope, g->elements, g->element_count + 1);
+        g->elements[g->element_count++] =
+            (dk_labelled_element){kind.dim, r->version4 ? (uint32_t)r->entity : r->group, simplex};
+    }
     if (kind.dim > raw->dim) {
         raw->dim = kind.dim;
         raw->cells = 0;
@@ -273,11 +276,13 @@ static dkdg_status read_element_run(reader *r, size_t room, size_t *count)
     DK_TRY(find_kind(r, type, &kind));
     for (size_t i = 0; i < *count; i++) {
         /* In version 2.2, the tags begin with the physical group and the entity. */
+        r->group = 0;
         for (size_t k = 0; k < labels; k++) {
             int64_t label = 0;
             DK_TRY(dk_scan_size(in, &label));
+            r->group = k == in->binary ? label : r->group;
             if (!r->version4 && k <= 1u + in->binary)
-                r->entity = entity_key(kind.dim, label);
+                r->entity = dk_entity_key(kind.dim, label);
         }
         DK_TRY(read_element_nodes(r, kind));
         DK_TRY(dk_poll_round(in->scope, r->raw->cells));
@@ -343,7 +348,7 @@ static dkdg_status read_link(reader *r)
     for (int end = 0; end < 2; end++) {
         int64_t entity = 0;
         DK_TRY(dk_scan_int(&r->in, &entity));
-        r->linked[r->linked_count++] = entity_key(dim, entity);
+        r->linked[r->linked_count++] = dk_entity_key(dim, entity);
     }
     DK_TRY(read_affine(r, &translation, &known));
     DK_TRY(dk_scan_count(&r->in, "periodic nodes", 2, &pairs));
@@ -393,16 +398,35 @@ static dkdg_status read_periodic(reader *r)
     return DKDG_OK;
 }
 
+static dkdg_status read_names(reader *r)
+{
+    return dk_read_group_names(&r->in, r->groups);
+}
+
+static dkdg_status read_entities(reader *r)
+{
+    return dk_read_entities(&r->in, false, r->groups);
+}
+
+static dkdg_status read_partitioned_entities(reader *r)
+{
+    return dk_read_entities(&r->in, true, r->groups);
+}
+
 static dkdg_status read_section(reader *r, bool first)
 {
     static const struct {
         const char *name;
         dkdg_status (*read)(reader *);
-    } known[] = {{"MeshFormat", read_format},
-                 {"Nodes", read_nodes},
-                 {"ParametricNodes", read_parametric_nodes},
-                 {"Elements", read_elements},
-                 {"Periodic", read_periodic}};
+        bool for_groups;
+    } known[] = {{"MeshFormat", read_format, false},
+                 {"Nodes", read_nodes, false},
+                 {"ParametricNodes", read_parametric_nodes, false},
+                 {"Elements", read_elements, false},
+                 {"Periodic", read_periodic, false},
+                 {"PhysicalNames", read_names, true},
+                 {"Entities", read_entities, true},
+                 {"PartitionedEntities", read_partitioned_entities, true}};
     dk_scanner *in = &r->in;
     char end_marker[64] = "$End";
     const size_t length = strspn(in->at + 1, "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_");
@@ -416,7 +440,7 @@ static dkdg_status read_section(reader *r, bool first)
     dk_scan_line_end(in);
     in->binary = false;
     for (size_t i = 0; i < DK_COUNT(known); i++)
-        if (!strcmp(name, known[i].name)) {
+        if (!strcmp(name, known[i].name) && (r->groups || !known[i].for_groups)) {
             if (i && !in->size_bytes)
                 return dk_scan_fail(in, "$MeshFormat must come first");
             DK_TRY(known[i].read(r));
@@ -454,10 +478,14 @@ static dkdg_status flatten(dk_scope *scope, dk_raw_mesh *raw)
     return DKDG_OK;
 }
 
-dkdg_status dk_raw_mesh_gmsh(dk_scope *scope, const char *bytes, size_t length, const char *name, dk_raw_mesh *raw)
+dkdg_status dk_raw_mesh_gmsh(dk_scope *scope, const char *bytes, size_t length, const char *name, bool groups,
+                             dk_raw_mesh *raw)
 {
+    dk_group_reader labels = {.element_count = 0};
     *raw = (dk_raw_mesh){.name = name, .from_file = true};
-    reader r = {.in = {scope, name, bytes, bytes, bytes + length, false, false, false, 0}, .raw = raw};
+    reader r = {.in = {scope, name, bytes, bytes, bytes + length, false, false, false, 0},
+                .raw = raw,
+                .groups = groups ? &labels : NULL};
     r.in.at += strncmp(bytes, "\xef\xbb\xbf", 3) ? 0 : 3;
     for (bool first = true; (r.in.at += strspn(r.in.at, " \t\r\n")) < r.in.end; first = false)
         DK_TRY(read_section(&r, first));
@@ -477,6 +505,7 @@ dkdg_status dk_raw_mesh_gmsh(dk_scope *scope, const char *bytes, size_t length, 
     if (r.unlisted_periodic_nodes)
         raw->on_period = NULL;
     DK_TRY(flatten(scope, raw));
+    DK_TRY(dk_gather_groups(scope, &labels, r.version4, raw));
     if (r.curved_cells)
         dk_tell(scope, DKDG_WARNING, "%s has higher-order elements; they are straightened to their vertices", name);
     return DKDG_OK;

@@ -11,6 +11,14 @@ typedef struct {
     uint8_t side[2];
 } dk_facet;
 
+/* A Gmsh physical group of facets, as the file has them: before any refinement. */
+typedef struct {
+    long number;
+    const char *name; /* or NULL */
+    size_t count;
+    dk_point *vertices; /* [facet][dim] */
+} dk_physical_group;
+
 enum { DK_MAX_PERIODS = 16 };
 #define DK_MAX_MESH_BYTES ((size_t)4 << 30)
 
@@ -25,6 +33,8 @@ typedef struct {
     dk_point periods[DK_MAX_PERIODS];
     dk_point lower, upper;
     double volume, h; /* h is the longest edge */
+    size_t group_count;
+    dk_physical_group *groups; /* only if the domain wants them */
 } dk_mesh;
 
 /* x = origin + jacobian xi takes the unit simplex to a cell. */

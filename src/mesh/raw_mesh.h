@@ -18,14 +18,18 @@ typedef struct {
     dk_simplex *simplices;
     int period_count;
     dk_point periods[DK_MAX_PERIODS];
+    size_t group_count;
+    dk_physical_group *groups;
 } dk_raw_mesh;
 
 /* `cells` is per axis. Squares and cubes are cut around their rising diagonal (Kuhn). */
 dkdg_status dk_raw_mesh_box(dk_scope *scope, const dk_domain *domain, const size_t cells[3], dk_raw_mesh *raw);
 /* Concentric rings, the k-th with 6k nodes. */
 dkdg_status dk_raw_mesh_disk(dk_scope *scope, double radius, size_t rings, dk_raw_mesh *raw);
-/* MSH 2.2 or 4.1, ASCII or binary. `bytes` ends in a NUL that `length` does not count. */
-dkdg_status dk_raw_mesh_gmsh(dk_scope *scope, const char *bytes, size_t length, const char *name, dk_raw_mesh *raw);
+/* MSH 2.2 or 4.1, ASCII or binary. `bytes` ends in a NUL that `length` does not count. Physical groups are read only if
+ * `groups` asks. */
+dkdg_status dk_raw_mesh_gmsh(dk_scope *scope, const char *bytes, size_t length, const char *name, bool groups,
+                             dk_raw_mesh *raw);
 
 /* What to take from coordinates that run from `lower` over a length, so that differences of them keep their digits. */
 static inline double dk_local_origin(double lower, double length)

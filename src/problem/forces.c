@@ -107,22 +107,23 @@ static double mismatch(const survey *s, const dk_facet *facet)
                dk_distance(ends[0], ends[1]);
 }
 
-dkdg_status dk_survey_forces(dk_scope *scope, const dk_settings *settings, const dk_space *space, size_t threads,
-                             dk_forces *forces)
+static void find_steepest(size_t cells, dk_forces *forces)
+{
+    for (size_t cell = 0; cell < cells; cell++)
+        if (forces->cells[cell].peclet > forces->cells[forces->steepest].peclet)
+            forces->steepest = cell;
+}
+
+static dkdg_status survey_potential(dk_scope *scope, const dk_species *species, const char *key, const dk_space *space,
+                                    size_t threads, dk_forces *forces)
 {
     const dk_mesh *mesh = space->mesh;
-    survey s = {.potential = &settings->model.potential, .diffusivity = settings->model.diffusivity};
-    *forces = (dk_forces){.cells = NULL};
-    if (!dk_has_potential(settings))
-        return DKDG_OK;
-    DK_NEW(scope, s.cells, mesh->cells);
+    survey s = {.potential = &species->potential, .diffusivity = species->diffusivity, .cells = forces->cells};
     DK_SCOPE(work, scope);
     DK_TRY(dk_space_create(work, mesh, space->degree + 1, 0, &s.finer));
     DK_TRY(dk_integrand_create(work, s.potential, 1e8 * s.diffusivity, threads, &s.integrand));
     DK_TRY(dk_parallel_polled(work, threads, mesh->cells, survey_cell, &s));
-    forces->cells = s.cells;
-    for (size_t cell = 0; cell < mesh->cells; cell++)
-        forces->steepest = s.cells[cell].peclet > s.cells[forces->steepest].peclet ? cell : forces->steepest;
+    find_steepest(mesh->cells, forces);
 
     const double noticed =
         1e-6 * s.diffusivity * s.cells[forces->steepest].peclet * dk_distance(mesh->lower, mesh->upper) / mesh->h;
@@ -139,9 +140,41 @@ dkdg_status dk_survey_forces(dk_scope *scope, const dk_settings *settings, const
         s.cells[cell].jump.size /= s.diffusivity;
     if (aperiodic)
         dk_tell(scope, DKDG_WARNING,
-                "model.potential is not periodic, but the domain is: V or its gradient differs "
+                "%s is not periodic, but the domain is: V or its gradient differs "
                 "across the boundary at %s. Only its gradient inside is used",
-                dk_place_text(scope, mesh, dk_side_centre(mesh, aperiodic->cell[0], aperiodic->side[0])));
+                key, dk_place_text(scope, mesh, dk_side_centre(mesh, aperiodic->cell[0], aperiodic->side[0])));
     dk_scope_close(work);
+    return DKDG_OK;
+}
+
+static double drift_peclet(const dk_species *species, const dk_patch *cell)
+{
+    double fastest = 0;
+    for (int k = 0; k <= cell->dim + 1; k++) {
+        const dk_point at =
+            dk_point_between(cell->corner[DK_MIN(k, cell->dim)], k > cell->dim ? 1 : INSIDE, dk_patch_centre(cell));
+        double square = 0;
+        for (int axis = 0; axis < cell->dim; axis++)
+            square += pow(dk_expr_at(&species->drift[axis], at), 2);
+        fastest = fmax(fastest, sqrt(square));
+    }
+    return fastest * dk_longest_edge(cell->dim + 1, cell->corner) / species->diffusivity;
+}
+
+dkdg_status dk_survey_forces(dk_scope *scope, const dk_species *species, const char *key, const dk_space *space,
+                             size_t threads, dk_forces *forces)
+{
+    *forces = (dk_forces){.cells = NULL};
+    if (!dk_has_flow(species))
+        return DKDG_OK;
+    DK_NEW(scope, forces->cells, space->mesh->cells);
+    if (dk_has_potential(species))
+        DK_TRY(survey_potential(scope, species, key, space, threads, forces));
+    for (size_t cell = 0; cell < space->mesh->cells && dk_has_drift(species); cell++) {
+        const dk_patch patch = dk_cell_patch(space->mesh, cell);
+        forces->cells[cell].peclet += drift_peclet(species, &patch);
+        DK_TRY(dk_poll_round(scope, cell));
+    }
+    find_steepest(space->mesh->cells, forces);
     return DKDG_OK;
 }

@@ -2,7 +2,7 @@
 
 #include "expr/shift.h"
 
-#define KEY "model.interaction"
+#define REFUSE(scope, k, ...) dk_fail_at(scope, (k)->given->given, (k)->given->key, __VA_ARGS__)
 /* A grid may be faster than this many terms. They are kept all the same, since a seed's paths depend on
  * which is used. */
 enum { KEPT_RANK = 64 };
@@ -20,18 +20,17 @@ static bool jumps(const dk_settings *settings, const dk_kernel_features *feature
 }
 
 static dkdg_status require_finite_force(dk_scope *scope, const dk_settings *settings, const dk_mesh *mesh,
-                                        const dk_kernel_features *features)
+                                        const dk_interaction *k, const dk_kernel_features *features)
 {
     dk_point at = features->jump.at;
-    if (!dk_force_has_pole(&settings->model.interaction, mesh, features, &at) && !jumps(settings, features))
+    if (!dk_force_has_pole(&k->given->w, mesh, features, &at) && !jumps(settings, features))
         return DKDG_OK;
-    const bool jump =
-        jumps(settings, features) && !dk_force_has_pole(&settings->model.interaction, mesh, features, &at);
-    return dk_settings_fail(
-        scope, settings, KEY,
-        "particles need a finite force, and %s at the displacement %s. Smooth W there, or do without "
-        "particles: the other estimators and reference: converged take it as it is",
-        jump ? "W jumps" : "this one has a pole", displacement_text(scope, mesh, jump ? features->jump.at : at));
+    const bool jump = jumps(settings, features) && !dk_force_has_pole(&k->given->w, mesh, features, &at);
+    return REFUSE(scope, k,
+                  "particles need a finite force, and %s at the displacement %s. Smooth W there, or do without "
+                  "particles: the other estimators and reference: converged take it as it is",
+                  jump ? "W jumps" : "this one has a pole",
+                  displacement_text(scope, mesh, jump ? features->jump.at : at));
 }
 
 /* A term costs a particle about as much as four neighbours do. */
@@ -45,7 +44,7 @@ static size_t most_terms(const dk_settings *settings, const dk_mesh *mesh, dk_po
     return (size_t)fmax(fmin(neighbours / 4, mesh->dim == 1 ? DK_MAX_RANK - 1 : DK_MAX_RANK / 4), KEPT_RANK);
 }
 
-static dkdg_status insist_on_low_rank(dk_scope *scope, const dk_settings *settings, const dk_low_rank *terms,
+static dkdg_status insist_on_low_rank(dk_scope *scope, const dk_settings *settings, const dk_interaction *k,
                                       const dk_kernel_features *features, bool fits)
 {
     const double missed = settings->ensemble.estimator == DK_PARTICLES ? 0 : features->missed;
@@ -53,12 +52,12 @@ static dkdg_status insist_on_low_rank(dk_scope *scope, const dk_settings *settin
         return dk_settings_fail(scope, settings, "space.interaction",
                                 "this kernel is too rough or too narrow for low-rank, which has at most %d terms, and "
                                 "samples the force on cells that are %.2g across; use auto",
-                                DK_MAX_RANK, terms->mesh->h);
+                                DK_MAX_RANK, k->low_rank.mesh->h);
     if (missed > NOTICED_MISS)
         dk_tell(scope, DKDG_WARNING,
-                KEY " is too narrow or too sharp for low-rank on these cells, which miss %.0f%% of W's range; use "
-                    "space.interaction: grid",
-                100 * missed);
+                "%s is too narrow or too sharp for low-rank on these cells, which miss %.0f%% of W's range; use "
+                "space.interaction: grid",
+                k->given->key, 100 * missed);
     return DKDG_OK;
 }
 
@@ -71,18 +70,19 @@ static dkdg_status try_low_rank(dk_scope *scope, const dk_settings *settings, co
     DK_SCOPE(attempt, scope);
     dk_progress_phase(scope, "compressing the interaction");
     if (particles) {
-        DK_TRY(dk_survey_kernel(scope, settings, mesh, &features));
-        DK_TRY(require_finite_force(scope, settings, mesh, &features));
+        DK_TRY(dk_survey_kernel(scope, &k->given->w, settings->space.degree, mesh, &features));
+        DK_TRY(require_finite_force(scope, settings, mesh, k, &features));
     }
-    DK_TRY(dk_low_rank_build(attempt, settings, mesh, most_terms(settings, mesh, k->reach), &k->low_rank));
+    DK_TRY(dk_low_rank_build(attempt, &k->given->w, settings->model.interaction_tolerance, mesh,
+                             most_terms(settings, mesh, k->reach), &k->low_rank));
     if (k->low_rank.error == 0 && !particles)
-        DK_TRY(dk_survey_kernel(scope, settings, mesh, &features));
+        DK_TRY(dk_survey_kernel(scope, &k->given->w, settings->space.degree, mesh, &features));
     if (k->low_rank.error == 0)
         DK_TRY(dk_low_rank_check(scope, &features, &k->low_rank));
     const bool fits =
         k->low_rank.error <= fmin(100 * settings->model.interaction_tolerance, 0.05) && !jumps(settings, &features);
     if (asked)
-        DK_TRY(insist_on_low_rank(scope, settings, &k->low_rank, &features, fits));
+        DK_TRY(insist_on_low_rank(scope, settings, k, &features, fits));
     *enough = asked || (fits && k->low_rank.rank <= KEPT_RANK && features.missed < NOTICED_MISS);
     k->in_pairs = particles && !fits;
     if (!fits) {
@@ -93,13 +93,13 @@ static dkdg_status try_low_rank(dk_scope *scope, const dk_settings *settings, co
 }
 
 /* An error that is small beside any mesh's own is only noted, unless the user asked for less. */
-static void tell_of_error(dk_scope *scope, const dk_settings *settings, double error, const char *cause)
+static void tell_of_error(dk_scope *scope, const dk_settings *settings, const dk_interaction *k, const char *cause)
 {
-    const double tolerance = settings->model.interaction_tolerance;
+    const double tolerance = settings->model.interaction_tolerance, error = k->error;
     if (error > tolerance)
         dk_tell(scope, error > 1e-3 || (tolerance < 1e-6 && error > 100 * tolerance) ? DKDG_WARNING : DKDG_NOTE,
-                KEY "_tolerance of %g is not met: the interaction may be off by %.1e of its size, because %s",
-                tolerance, error, cause);
+                "model.interaction_tolerance of %g is not met: %s may be off by %.1e of its size, because %s",
+                tolerance, settings->kernel_count > 1 ? k->given->key : "the interaction", error, cause);
 }
 
 static dkdg_status build_convolution(dk_scope *scope, const dk_settings *settings, const dk_space *space,
@@ -111,12 +111,12 @@ static dkdg_status build_convolution(dk_scope *scope, const dk_settings *setting
     DK_TRY(dk_convolution_build(scope, space, lattice, kernel, settings->model.interaction_tolerance, k->convolution));
     const double integration = k->convolution->integration_error, grid = k->convolution->grid_error;
     if (!(integration < 0.1))
-        return dk_settings_fail(
-            scope, settings, KEY,
+        return REFUSE(
+            scope, k,
             "cannot be integrated: it has too strong a pole, too much fine detail, or a place where it is not a "
             "number. Soften it");
     k->error = integration + grid;
-    tell_of_error(scope, settings, k->error,
+    tell_of_error(scope, settings, k,
                   grid > integration
                       ? "the uniform grid through which it goes would have to be much finer than the mesh. "
                         "Use more cells, or more even ones"
@@ -126,24 +126,20 @@ static dkdg_status build_convolution(dk_scope *scope, const dk_settings *setting
     return DKDG_OK;
 }
 
-dkdg_status dk_interaction_build(dk_scope *scope, const dk_settings *settings, const dk_space *space,
-                                 const dk_lattice *lattice, size_t threads, dk_interaction *k)
+dkdg_status dk_interaction_build(dk_scope *scope, const dk_settings *settings, const dk_pair_potential *given,
+                                 const dk_space *space, const dk_lattice *lattice, size_t threads, dk_interaction *k)
 {
-    const dk_expr *w = &settings->model.interaction;
-    *k = (dk_interaction){.error = 0};
-    if (!dk_has_kernel(settings))
-        return DKDG_OK;
+    const dk_expr *w = &given->w;
+    *k = (dk_interaction){.given = given};
     if (dk_kernel_is_undefined(w, space->mesh))
-        return dk_settings_fail(
-            scope, settings, KEY,
-            "is not finite at some displacements; these may be negative, so write abs(x) or x^2 under "
-            "a root or a logarithm");
+        return REFUSE(scope, k,
+                      "is not finite at some displacements; these may be negative, so write abs(x) or x^2 under "
+                      "a root or a logarithm");
     if (dk_kernel_diverges(w, space->mesh))
-        return dk_settings_fail(
-            scope, settings, KEY,
-            "is not integrable: in %dD, W must grow more slowly than 1/r^%d towards 0. Cap or soften "
-            "its core, as in min(W, 10)",
-            space->dim, space->dim);
+        return REFUSE(scope, k,
+                      "is not integrable: in %dD, W must grow more slowly than 1/r^%d towards 0. Cap or soften "
+                      "its core, as in min(W, 10)",
+                      space->dim, space->dim);
     const dk_point far = dk_point_add((dk_point){{0}}, 0.499, dk_point_add(space->mesh->upper, -1, space->mesh->lower));
     const double level = dk_expr_at(w, dk_nearest_image(space->mesh, far));
     k->w = *w;
@@ -157,6 +153,6 @@ dkdg_status dk_interaction_build(dk_scope *scope, const dk_settings *settings, c
     if (settings->ensemble.estimator != DK_PARTICLES && (on_grid || !enough))
         return build_convolution(scope, settings, space, lattice, threads, k);
     k->error = k->low_rank.error;
-    tell_of_error(scope, settings, k->error, "its terms fit less well between the points at which they were chosen");
+    tell_of_error(scope, settings, k, "its terms fit less well between the points at which they were chosen");
     return DKDG_OK;
 }

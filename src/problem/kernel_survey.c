@@ -65,10 +65,9 @@ static double missed_across_cells(const dk_expr *w, const dk_line_rule *rule, do
     return worst;
 }
 
-dkdg_status dk_survey_kernel(dk_scope *scope, const dk_settings *settings, const dk_mesh *mesh,
+dkdg_status dk_survey_kernel(dk_scope *scope, const dk_expr *w, size_t degree, const dk_mesh *mesh,
                              dk_kernel_features *features)
 {
-    const dk_expr *w = &settings->model.interaction;
     *features = (dk_kernel_features){.force = {0}};
     survey s = {w, displacements_of(mesh, w->variables), {INFINITY, -INFINITY}, {.size = 0}, features};
     DK_SCOPE(work, scope);
@@ -79,7 +78,7 @@ dkdg_status dk_survey_kernel(dk_scope *scope, const dk_settings *settings, const
     dk_scope_close(work);
 
     const double size = fmax(s.range.high - s.range.low, 0);
-    const dk_line_rule rule = dk_gauss((int)settings->space.degree + (mesh->dim == 1 ? 5 : 2), 0);
+    const dk_line_rule rule = dk_gauss((int)degree + (mesh->dim == 1 ? 5 : 2), 0);
     features->jump = (dk_jump){s.jump.size > 0 ? s.jump.size / size : 0, s.jump.at};
     for (int scale = 0; scale < DK_KERNEL_SCALES; scale++)
         if (features->force[scale] > 0)

@@ -1,7 +1,6 @@
 /* Looks over an interaction's W for what random probes of its force would miss. */
 #pragma once
 
-#include "config/settings.h"
 #include "integrate/adaptive.h"
 #include "mesh/mesh.h"
 
@@ -16,7 +15,7 @@ typedef struct {
         missed; /* the most of that range that a cell's rule misses of the force, where it changes too fast for one */
 } dk_kernel_features;
 
-dkdg_status dk_survey_kernel(dk_scope *scope, const dk_settings *settings, const dk_mesh *mesh,
+dkdg_status dk_survey_kernel(dk_scope *scope, const dk_expr *w, size_t degree, const dk_mesh *mesh,
                              dk_kernel_features *features);
 /* Whether the force grows without bound, and where. */
 bool dk_force_has_pole(const dk_expr *w, const dk_mesh *mesh, const dk_kernel_features *features, dk_point *at);

@@ -216,10 +216,10 @@ dkdg_status dk_low_rank_check(dk_scope *scope, const dk_kernel_features *feature
     return DKDG_OK;
 }
 
-dkdg_status dk_low_rank_build(dk_scope *scope, const dk_settings *settings, const dk_mesh *mesh, size_t most,
+dkdg_status dk_low_rank_build(dk_scope *scope, const dk_expr *w, double tolerance, const dk_mesh *mesh, size_t most,
                               dk_low_rank *kernel)
 {
-    *kernel = (dk_low_rank){.mesh = mesh, .w = &settings->model.interaction};
+    *kernel = (dk_low_rank){.mesh = mesh, .w = w};
     DK_SCOPE(work, scope);
     cross c = {.kernel = kernel};
     DK_TRY(start_cross(work, &c));
@@ -227,8 +227,7 @@ dkdg_status dk_low_rank_build(dk_scope *scope, const dk_settings *settings, cons
         size_t worst = 0;
         for (size_t k = 1; k < PROBES; k++)
             worst = fabs(c.probes[k].residual) > fabs(c.probes[worst].residual) ? k : worst;
-        const bool met =
-            !(fabs(c.probes[worst].residual) > settings->model.interaction_tolerance * kernel->largest_force);
+        const bool met = !(fabs(c.probes[worst].residual) > tolerance * kernel->largest_force);
         if (met || kernel->rank == most) {
             kernel->error = isfinite(kernel->largest_force) && (met || most == DK_MAX_RANK) ? 0 : INFINITY;
             break;

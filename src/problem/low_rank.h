@@ -24,7 +24,7 @@ typedef struct {
 
 /* Stops short, with an infinite error, if the tolerance would need more than `most` terms, unless that is DK_MAX_RANK.
  */
-dkdg_status dk_low_rank_build(dk_scope *scope, const dk_settings *settings, const dk_mesh *mesh, size_t most,
+dkdg_status dk_low_rank_build(dk_scope *scope, const dk_expr *w, double tolerance, const dk_mesh *mesh, size_t most,
                               dk_low_rank *kernel);
 /* Measures the error, with the pairs that the survey found among those that it tries. */
 dkdg_status dk_low_rank_check(dk_scope *scope, const dk_kernel_features *features, dk_low_rank *kernel);

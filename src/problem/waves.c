@@ -15,9 +15,11 @@ dkdg_status dk_waves_of(dk_scope *scope, const dk_settings *settings, const dk_m
         waves->unit.x[axis] = 2 * M_PI / extent;
     }
     const double count = (pow(2 * (double)waves->modes + 1, mesh->dim) - 1) / 2;
-    if (count > MOST_WAVES)
+    if (count * (double)dk_species_pairs(settings) > MOST_WAVES)
         return dk_settings_fail(scope, settings, "output.spectrum.modes",
-                                "this makes %.3g wave vectors, above the limit of %d; lower it", count, MOST_WAVES);
+                                "this makes %.3g %s, above the limit of %d; lower it",
+                                count * (double)dk_species_pairs(settings),
+                                settings->species_count > 1 ? "rows" : "wave vectors", MOST_WAVES);
     waves->count = (size_t)count;
     return DKDG_OK;
 }

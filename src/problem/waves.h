@@ -11,6 +11,12 @@ typedef struct {
     dk_point unit;       /* the wave vector of n = (1, 1, 1) */
 } dk_waves;
 
+/* A spectrum has all the waves for each pair of species a <= b, in the order of a and then of b. */
+static inline size_t dk_species_pairs(const dk_settings *settings)
+{
+    return settings->species_count * (settings->species_count + 1) / 2;
+}
+
 dkdg_status dk_waves_of(dk_scope *scope, const dk_settings *settings, const dk_mesh *mesh, dk_waves *waves);
 void dk_wave_numbers(const dk_waves *waves, size_t wave, long numbers[3]);
 dk_point dk_wave_vector(const dk_waves *waves, size_t wave);

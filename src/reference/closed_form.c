@@ -42,8 +42,8 @@ typedef struct {
 
 bool dk_has_closed_form(const dk_settings *settings)
 {
-    return settings->domain.shape == DK_BOX && !dk_has_potential(settings) && !dk_has_interaction(settings) &&
-           !dk_has_mobility(settings);
+    return settings->domain.shape == DK_BOX && settings->species_count == 1 && !settings->species->name &&
+           !dk_has_forces(settings) && !dk_has_mobility(settings->species) && !dk_is_open(settings->species);
 }
 
 static dkdg_status product_of(const reference *r, level *l, dk_monomial monomial, const double **values)
@@ -56,7 +56,7 @@ static dkdg_status product_of(const reference *r, level *l, dk_monomial monomial
     dk_expr f;
     double size = 1, *product;
     for (dk_monomial rest = monomial; rest; rest >>= 8)
-        size *= sqrt(r->variances[dk_monomial_factor(rest, 0)] / r->problem->true_mass);
+        size *= sqrt(r->variances[dk_monomial_factor(rest, 0)] / r->problem->populations->true_mass);
     DK_TRY(dk_product_of_functions(l->scope, l->centred, monomial, &f));
     DK_NEW(l->scope, product, l->grid.points);
     DK_TRY(dk_grid_values(l->scope, &l->grid, &f, size, product, &l->error));
@@ -98,11 +98,11 @@ static dkdg_status particle_moment(const reference *r, level *l, dk_monomial mon
         DK_TRY(product_of(r, l, dk_monomial_part(monomial, latest), &product));
         for (size_t point = 0; point < l->grid.points; point++) {
             values[point] *= product[point];
-            typical += fabs(l->weights[point] * values[point]) / r->problem->true_mass;
+            typical += fabs(l->weights[point] * values[point]) / r->problem->populations->true_mass;
         }
         monomial = dk_monomial_part(monomial, ~latest);
         latest_factors(settings, monomial, &earlier);
-        const double time = settings->model.diffusivity * settings->time.dt * (double)(step - earlier);
+        const double time = settings->species->diffusivity * settings->time.dt * (double)(step - earlier);
         if (step)
             DK_TRY(dk_grid_diffuse(l->scope, &l->grid, time, typical, values));
     }
@@ -124,9 +124,9 @@ static dkdg_status weigh(const reference *r, level *l)
     if (r->summed)
         return weigh_particles(r, l, (double)r->placement.count / problem->settings->model.particles, &l->weights);
     DK_NEW(l->scope, l->weights, l->grid.points);
-    DK_TRY(dk_grid_weights(l->scope, &l->grid, &problem->settings->model.initial, problem->density_size, l->weights,
-                           &l->error));
-    dk_scale(l->grid.points, problem->mesh.volume * problem->density_scale, l->weights);
+    DK_TRY(dk_grid_weights(l->scope, &l->grid, &problem->settings->species->initial, problem->populations->density_size,
+                           l->weights, &l->error));
+    dk_scale(l->grid.points, problem->mesh.volume * problem->populations->density_scale, l->weights);
     return DKDG_OK;
 }
 
@@ -166,7 +166,8 @@ static dkdg_status measure_observable(reference *r, level *l, size_t m, double *
         DK_TRY(particle_moment(r, l, square, scratch));
     DK_TRY(product_of(r, l, linear, &f));
     DK_TRY(product_of(r, l, square, &f2));
-    const double mean = start == DK_POISSON_START ? 0 : dk_dot(points, l->weights, first) / r->problem->true_mass;
+    const double mean =
+        start == DK_POISSON_START ? 0 : dk_dot(points, l->weights, first) / r->problem->populations->true_mass;
     double variance = 0, widest = 0;
     for (size_t point = 0; point < points; point++)
         variance += l->weights[point] * (second[point] - pow(start == DK_FIXED_START ? first[point] : mean, 2));
@@ -210,7 +211,7 @@ static dkdg_status estimate_gaps(const reference *r, const level *l)
     if (r->summed || !r->placement.count)
         return DKDG_OK;
     double *weights;
-    DK_TRY(weigh_particles(r, l, r->problem->true_mass, &weights));
+    DK_TRY(weigh_particles(r, l, r->problem->populations->true_mass, &weights));
     DK_TRY(sum_cumulants(r, l, weights, r->gaps, NULL));
     for (size_t k = 0; k < r->problem->settings->moment_count; k++)
         r->gaps[k] = gap_scale(r->problem) * fabs(r->gaps[k] - r->values[k]);
@@ -236,12 +237,12 @@ static dkdg_status prepare(dk_scope *scope, reference *r)
             next = settings->observables[m].step > step ? DK_MIN(next, settings->observables[m].step) : next;
         shortest = DK_MIN(shortest, next - step);
     }
-    r->shortest_time = settings->model.diffusivity * settings->time.dt * (double)shortest;
+    r->shortest_time = settings->species->diffusivity * settings->time.dt * (double)shortest;
     if (settings->model.start != DK_FIXED_START)
         return DKDG_OK;
     r->summed = dk_particle_count(problem) <= MAX_SUMMED_PARTICLES;
     if (r->summed)
-        return dk_place_particles(scope, problem, &r->placement);
+        return dk_place_particles(scope, problem, 0, &r->placement);
     return gap_scale(problem) > 1e-8 ? dk_place_roughly(scope, problem, TRIAL_PARTICLES, &r->placement) : DKDG_OK;
 }
 
@@ -264,9 +265,9 @@ static bool affordable(const dk_scope *scope, const reference *r, const dk_heat_
     const double fields = 2 * (double)(r->indices.count + settings->observable_count),
                  bytes = 8 * fields * (double)grid->points;
     const double work =
-        (double)r->indices.count * dk_grid_diffusion_work(grid, settings->model.diffusivity * settings->time.end);
+        (double)r->indices.count * dk_grid_diffusion_work(grid, settings->species->diffusivity * settings->time.end);
     return (double)grid->panels <=
-               most_panels[DK_MAX(__builtin_popcount(r->variables | settings->model.initial.variables), 1) - 1] &&
+               most_panels[DK_MAX(__builtin_popcount(r->variables | settings->species->initial.variables), 1) - 1] &&
            bytes < fmin(1.6e9, (double)(dk_scope_limit(scope) - dk_scope_bytes(scope)) / 2) && work < 1e11;
 }
 

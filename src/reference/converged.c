@@ -13,7 +13,7 @@ static const double goals[] = {1e-9, 2e-7, 1e-5}, budgets[] = {1e9, 2e10, 2e10};
 
 typedef struct {
     dk_settings settings; /* of the next rung */
-    bool limit;
+    bool limit, refined;
     int dim;
     size_t rungs;       /* that gave values */
     double *latest;     /* [moment] */
@@ -32,16 +32,55 @@ static double factor_work(int dim, double cells, size_t degree)
                      : n * (dim == 2 ? 5 * pow(cells, 1.5) : cells * cells) + 300 * cells * log2(cells + 1));
 }
 
-/* A box starts coarse, whatever the case's own mesh, and has one cell along any axis on which nothing depends. */
-static void coarsen_box(dk_settings *s)
+static unsigned active_axes(const dk_settings *s)
+{
+    unsigned axes = 0;
+    for (size_t m = 0; m < s->observable_count; m++)
+        axes |= s->observables[m].function.variables;
+    for (size_t k = 0; k < s->kernel_count; k++)
+        axes |= s->kernels[k].w.variables;
+    for (const dk_species *own = s->species; own < s->species + s->species_count; own++) {
+        axes |= own->initial.variables | own->potential.variables;
+        for (size_t r = 0; r < own->reservoir_count; r++)
+            axes |= own->reservoirs[r].where.variables | own->reservoirs[r].density.variables;
+        for (int axis = 0; axis < s->domain.dim; axis++)
+            axes |= own->drift[axis].variables |
+                    (unsigned)(!s->domain.periodic[axis] && (dk_is_open(own) || !dk_is_zero(&own->drift[axis])))
+                        << axis;
+    }
+    return axes;
+}
+
+static bool cuts_walls(const dk_problem *problem)
+{
+    bool cut = false;
+    for (size_t s = 0; s < problem->species; s++)
+        cut = cut || problem->populations[s].reservoirs.cut;
+    return cut;
+}
+
+/* The mesh is as coarse as it can be, whatever the case's own; a box has one cell along any axis on which nothing
+ * depends. But the case's own mesh stays if the coarse one cannot have its reservoirs. */
+static dkdg_status coarsen(dk_scope *scope, dk_settings *s)
 {
     static const size_t first_cells[] = {8, 6, 3};
-    unsigned variables = s->model.initial.variables | s->model.potential.variables | s->model.interaction.variables;
-    for (size_t m = 0; m < s->observable_count; m++)
-        variables |= s->observables[m].function.variables;
-    const int active = __builtin_popcount(variables);
-    for (int axis = 0; axis < s->domain.dim; axis++)
-        s->domain.cells[axis] = variables >> axis & 1 ? first_cells[active - 1] : 1;
+    const dk_domain given = s->domain;
+    const unsigned axes = active_axes(s);
+    s->domain.refine = given.shape == DK_DISK ? given.refine : 0;
+    for (int axis = 0; axis < given.dim && given.shape == DK_BOX; axis++)
+        s->domain.cells[axis] = axes >> axis & 1 ? first_cells[__builtin_popcount(axes) - 1] : 1;
+    if (!dk_walls_follow_mesh(s))
+        return DKDG_OK;
+    DK_SCOPE(trial, scope);
+    dk_settings bare = *s;
+    dk_problem problem;
+    bare.kernel_count = 0;
+    DK_TRY(dk_scope_mute(trial));
+    const dkdg_status status = dk_problem_build(trial, &bare, &problem);
+    if (status != DKDG_OK || cuts_walls(&problem))
+        s->domain = given;
+    dk_scope_close(trial);
+    return status == DKDG_ERROR_INPUT ? dk_scope_status(scope) : status;
 }
 
 static dkdg_status first_rung(dk_scope *scope, const dk_settings *given, ladder *l)
@@ -59,9 +98,7 @@ static dkdg_status first_rung(dk_scope *scope, const dk_settings *given, ladder 
     s->compute.solver = DK_SOLVER_AUTO;
     dk_drop_path_outputs(s);
     s->time.substeps = 0;
-    s->domain.refine = s->domain.shape == DK_DISK ? s->domain.refine : 0;
-    if (s->domain.shape == DK_BOX)
-        coarsen_box(s);
+    DK_TRY(coarsen(scope, s));
     DK_TRY(dk_problem_measure(scope, s, &size));
     l->dim = size.dim;
     if (l->dim == 1)
@@ -80,13 +117,16 @@ static dkdg_status next_rung(dk_scope *scope, ladder *l, double *work)
     dk_settings *s = &l->settings;
     dk_problem_size before, after;
     DK_TRY(dk_problem_measure(scope, s, &before));
-    if (s->space.degree < (l->dim == 3 ? DK_MAX_DEGREE_3D : DK_MAX_DEGREE))
+    l->refined = s->space.degree == (l->dim == 3 ? DK_MAX_DEGREE_3D : DK_MAX_DEGREE);
+    if (!l->refined)
         s->space.degree = DK_MIN(s->space.degree + (l->dim == 1 ? 2 : 1), (size_t)DK_MAX_DEGREE);
     else if (s->domain.shape != DK_BOX)
         s->domain.subdivisions++;
     else
         for (int axis = 0; axis < l->dim; axis++)
-            s->domain.cells[axis] += s->domain.cells[axis] > 1 ? (s->domain.cells[axis] + 1) / 2 : 0;
+            s->domain.cells[axis] += s->domain.cells[axis] == 1 ? 0
+                                     : dk_walls_follow_mesh(s)  ? s->domain.cells[axis]
+                                                                : (s->domain.cells[axis] + 1) / 2;
     const dkdg_status status = dk_problem_measure(scope, s, &after);
     *work = status != DKDG_OK ? INFINITY
                               : fmax(factor_work(l->dim, after.cells, s->space.degree),
@@ -117,6 +157,9 @@ static dkdg_status solve_rung(dk_scope *work, ladder *l)
     DK_NEW(work, values, s->moment_count);
     DK_NEW(work, errors, s->moment_count);
     DK_TRY(dk_problem_build(work, s, &problem));
+    if (l->refined && cuts_walls(&problem))
+        return dk_fail(work, DKDG_ERROR_NUMERICAL,
+                       "a reservoir's `where` ends inside a facet, so finer meshes have other walls");
     dk_progress_phase(work, "converging the reference");
     DK_TRY(l->limit ? dk_limit_moments(work, &problem, goal / 2, budgets[l->dim - 1], values, errors, &l->work)
                     : dk_one_particle_moments(work, &problem, 1e-3 * goal, values, errors));
@@ -191,12 +234,14 @@ dkdg_status dk_converged_reference(dk_scope *scope, const dk_settings *settings,
     if (l.rungs < 2)
         dk_tell(scope, DKDG_WARNING, "there is no converged reference, because %s", failure);
     else if (worst > 1e-4)
-        dk_tell(scope, DKDG_WARNING,
-                "the converged reference is only good to about %.0e, because the finest mesh that it could afford does "
-                "not resolve the %s; reference_stderr gives its error",
-                fmin(worst, 1),
-                l.limit ? "density or the observables"
-                        : "potential, the domain's corners, or the distance that the particles travel");
+        dk_tell(
+            scope, DKDG_WARNING,
+            "the converged reference is only good to about %.0e, because the finest mesh that it could afford does "
+            "not resolve the %s; reference_stderr gives its error",
+            fmin(worst, 1),
+            l.limit
+                ? "density or the observables"
+                : "forces, the corners of the domain and its reservoirs, or the distance that the particles travel");
     dk_scope_close(work);
     return DKDG_OK;
 }

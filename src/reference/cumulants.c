@@ -3,11 +3,13 @@
 #include "base/dense.h"
 
 #include <float.h>
+#include <string.h>
 
 dkdg_status dk_particle_sum_begin(dk_scope *scope, const dk_settings *settings, const dk_indices *indices,
                                   dk_particle_sum *sum)
 {
     *sum = (dk_particle_sum){.settings = settings, .indices = indices};
+    DK_NEW(scope, sum->own, indices->count);
     DK_NEW(scope, sum->totals, indices->count);
     DK_NEW(scope, sum->sizes, indices->count);
     DK_NEW(scope, sum->cumulants, indices->count);
@@ -21,21 +23,38 @@ void dk_particle_sum_add(dk_particle_sum *sum, double mass, const double *moment
     const bool fixed = sum->settings->model.start == DK_FIXED_START;
     if (fixed)
         dk_cumulants_from_moments(sum->indices, moments, sum->cumulants);
-    dk_axpy(sum->indices->count, mass, fixed ? sum->cumulants : moments, sum->totals);
+    dk_axpy(sum->indices->count, mass, fixed ? sum->cumulants : moments, sum->own);
     sum->mass += mass;
+}
+
+void dk_particle_sum_end_species(dk_particle_sum *sum)
+{
+    const size_t count = sum->indices->count;
+    const double particles = sum->settings->model.particles;
+    if (sum->settings->model.start != DK_INDEPENDENT_START) {
+        dk_axpy(count, 1, sum->own, sum->totals);
+    } else if (sum->mass > 0) {
+        dk_scale(count, 1 / sum->mass, sum->own);
+        dk_cumulants_from_moments(sum->indices, sum->own, sum->cumulants);
+        dk_axpy(count, fmax(round(particles * sum->mass), 1) / particles, sum->cumulants, sum->totals);
+    }
+    memset(sum->own, 0, count * sizeof *sum->own);
+    sum->mass = 0;
+}
+
+void dk_particle_sum_add_arrivals(dk_particle_sum *sum, const double *moments)
+{
+    for (size_t index = 1; index < sum->indices->count; index++) {
+        sum->sizes[index] += fabs(moments[index]);
+        sum->totals[index] += moments[index];
+    }
 }
 
 dkdg_status dk_particle_sum_finish(dk_scope *scope, dk_particle_sum *sum, double *moments, double *rounding)
 {
     const dk_settings *settings = sum->settings;
     double *totals = sum->totals, *sizes = sum->sizes;
-    if (settings->model.start == DK_INDEPENDENT_START) {
-        const double particles = settings->model.particles;
-        dk_scale(sum->indices->count, 1 / sum->mass, totals);
-        dk_cumulants_from_moments(sum->indices, totals, sum->cumulants);
-        totals = sum->cumulants;
-        dk_scale(sum->indices->count, fmax(round(particles * sum->mass), 1) / particles, totals);
-    }
+    dk_particle_sum_end_species(sum);
     for (size_t index = 1; index < sum->indices->count; index++) {
         const int order = dk_monomial_order(sum->indices->monomial[index]);
         const double scale = pow(settings->model.particles, 1 - order / 2.0);

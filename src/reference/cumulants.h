@@ -9,14 +9,18 @@
 typedef struct {
     const dk_settings *settings;
     const dk_indices *indices;
-    double mass;
-    double *totals, *sizes, *cumulants; /* [index] */
+    double mass;                              /* of the species under way */
+    double *own, *totals, *sizes, *cumulants; /* [index]. The first is of that species too. */
 } dk_particle_sum;
 
 dkdg_status dk_particle_sum_begin(dk_scope *scope, const dk_settings *settings, const dk_indices *indices,
                                   dk_particle_sum *sum);
 /* Adds particles of this mass together, whose moments are [index]. */
 void dk_particle_sum_add(dk_particle_sum *sum, double mass, const double *moments);
+/* The particles that follow are of another species, whose number is its own. */
+void dk_particle_sum_end_species(dk_particle_sum *sum);
+/* Adds a Poisson process, whatever the start: the sums of the moments over its particles, over N, in the mean. */
+void dk_particle_sum_add_arrivals(dk_particle_sum *sum, const double *moments);
 /* The config's moments; and, unless NULL, what rounding may have done to them. */
 dkdg_status dk_particle_sum_finish(dk_scope *scope, dk_particle_sum *sum, double *moments, double *rounding);
 

@@ -14,16 +14,19 @@ typedef struct {
 
 struct dk_envelope {
     const dk_problem *problem;
+    size_t species;
+    const dk_expr *density;
+    const dk_population *population;
     piece *pieces;
     size_t count;
     double mass;
 };
 
 /* Intervals can be far too wide, or unbounded, about a removable singularity. */
-static piece bounded(const dk_problem *problem, dk_bound *bounds, dk_patch patch, uint32_t cell, double volume)
+static piece bounded(const dk_envelope *e, dk_bound *bounds, dk_patch patch, uint32_t cell, double volume)
 {
-    const dk_interval range = dk_bound_expr(&problem->settings->model.initial, &patch, bounds)->range;
-    const double high = fmax(fmin(range.high, 2 * problem->density_size), 0);
+    const dk_interval range = dk_bound_expr(e->density, &patch, bounds)->range;
+    const double high = fmax(fmin(range.high, 2 * e->population->density_size), 0);
     return (piece){patch, cell, volume, fmin(fmax(range.low, 0), high), high, 0};
 }
 
@@ -53,24 +56,29 @@ static dkdg_status split_loosest(dk_scope *scope, dk_envelope *e, dk_bound *boun
         dk_patch halves[2];
         dk_patch_split(&whole.patch, dk_longest_patch_edge(&whole.patch), 0.5, halves);
         DK_RESERVE(scope, e->pieces, e->count + 1);
-        e->pieces[k] = bounded(e->problem, bounds, halves[0], whole.cell, whole.volume / 2);
-        e->pieces[e->count++] = bounded(e->problem, bounds, halves[1], whole.cell, whole.volume / 2);
+        e->pieces[k] = bounded(e, bounds, halves[0], whole.cell, whole.volume / 2);
+        e->pieces[e->count++] = bounded(e, bounds, halves[1], whole.cell, whole.volume / 2);
         DK_TRY(dk_poll_round(scope, e->count));
     }
     return DKDG_OK;
 }
 
-dkdg_status dk_envelope_create(dk_scope *scope, const dk_problem *problem, dk_envelope **envelope)
+dkdg_status dk_envelope_create(dk_scope *scope, const dk_problem *problem, size_t species, dk_envelope **envelope)
 {
     const dk_mesh *mesh = &problem->mesh;
-    const double mass = problem->true_mass / problem->density_scale;
+    const dk_population *own = &problem->populations[species];
+    const double mass = own->true_mass / own->density_scale;
     dk_envelope *e;
     dk_bound *bounds;
     DK_NEW(scope, e, 1);
+    *e = (dk_envelope){.problem = problem,
+                       .species = species,
+                       .density = &problem->settings->species[species].initial,
+                       .population = own};
     DK_NEW(scope, e->pieces, mesh->cells);
-    DK_NEW(scope, bounds, (size_t)problem->settings->model.initial.length);
-    for (e->problem = problem; e->count < mesh->cells; e->count++) {
-        e->pieces[e->count] = bounded(problem, bounds, dk_cell_patch(mesh, e->count), (uint32_t)e->count,
+    DK_NEW(scope, bounds, (size_t)e->density->length);
+    for (; e->count < mesh->cells; e->count++) {
+        e->pieces[e->count] = bounded(e, bounds, dk_cell_patch(mesh, e->count), (uint32_t)e->count,
                                       pow(problem->space.root_volume[e->count], 2));
         DK_TRY(dk_poll_round(scope, e->count));
     }
@@ -80,7 +88,7 @@ dkdg_status dk_envelope_create(dk_scope *scope, const dk_problem *problem, dk_en
         slack = add_up(e);
     }
     if (!(e->mass < 1e3 * mass && e->mass > 0.999 * mass))
-        return dk_settings_fail(scope, problem->settings, "model.initial",
+        return dk_settings_fail(scope, problem->settings, dk_species_key(scope, problem->settings, species, "initial"),
                                 "is too narrow to draw particles from; widen it");
     *envelope = e;
     return DKDG_OK;
@@ -91,8 +99,8 @@ static double next_word(dk_drawing *d)
     const size_t count = DK_COUNT(d->words);
     if (d->taken % count == 0)
         dk_vector_unit_chosen()->precision[0]->philox(d->envelope->problem->settings->ensemble.seed, d->stream,
-                                                      DK_OPENING_STEP, d->path * (count / 4),
-                                                      (uint32_t)(d->taken / count), d->words);
+                                                      DK_OPENING_STEP + (uint32_t)d->envelope->species,
+                                                      d->path * (count / 4), (uint32_t)(d->taken / count), d->words);
     return d->words[d->taken++ % count];
 }
 
@@ -124,7 +132,7 @@ bool dk_draw_particle(dk_drawing *d, dk_point *point, uint32_t *cell)
     const dk_envelope *e = d->envelope;
     for (;;) {
         const double u = fine_uniform(d);
-        d->reached -= d->weight > 0 ? log(u) * d->weight / e->problem->density_scale : 0;
+        d->reached -= d->weight > 0 ? log(u) * d->weight / e->population->density_scale : 0;
         if (d->reached >= e->mass)
             return false;
         const piece *p = piece_at(e, d->weight > 0 ? d->reached : u * e->mass);
@@ -134,7 +142,7 @@ bool dk_draw_particle(dk_drawing *d, dk_point *point, uint32_t *cell)
         const double level = uniform(d) * p->high;
         *point = dk_patch_at(&p->patch, dk_simplex_point(p->patch.dim, cube));
         *cell = p->cell;
-        if (level < p->low || level < dk_expr_at(&e->problem->settings->model.initial, *point))
+        if (level < p->low || level < dk_expr_at(e->density, *point))
             return true;
     }
 }

@@ -5,7 +5,7 @@
 
 typedef struct dk_envelope dk_envelope;
 
-dkdg_status dk_envelope_create(dk_scope *scope, const dk_problem *problem, dk_envelope **envelope);
+dkdg_status dk_envelope_create(dk_scope *scope, const dk_problem *problem, size_t species, dk_envelope **envelope);
 
 /* One path's draw, under way. It starts with its first four fields set. */
 typedef struct {

@@ -77,7 +77,7 @@ dkdg_status dk_limit_moments(dk_scope *scope, const dk_problem *problem, double 
         }
     }
     for (size_t k = 0; k < count; k++)
-        errors[k] += dk_moment_order(&settings->moments[k]) * (problem->data_error + problem->interaction.error) *
+        errors[k] += dk_moment_order(&settings->moments[k]) * (problem->data_error + dk_interaction_error(problem)) *
                      fabs(moments[k]);
     return DKDG_OK;
 }

@@ -47,7 +47,7 @@ static double depth(const gate *g, dk_point point)
     return dk_point_dot(g->slope, point) + g->offset;
 }
 
-void dk_move_in_mesh(const dk_locator *locator, dk_point move, dk_point *point, uint32_t *cell)
+bool dk_move_in_mesh(const dk_locator *locator, const bool *absorbs, dk_point move, dk_point *point, uint32_t *cell)
 {
     dk_point end = dk_point_add(*point, 1, move);
     /* A particle that rounding traps at a vertex stops there. */
@@ -64,16 +64,19 @@ void dk_move_in_mesh(const dk_locator *locator, dk_point move, dk_point *point, 
         }
         if (!first) {
             *point = end;
-            return;
+            return true;
         }
         *point = dk_point_add(dk_point_add(*point, soonest, dk_point_add(end, -1, *point)), 1, first->shift);
         if (first->neighbour == WALL) {
+            if (absorbs && absorbs[first - locator->gates])
+                return false;
             end = dk_point_add(end, -2 * depth(first, end) / dk_point_dot(first->slope, first->slope), first->slope);
         } else {
             end = dk_point_add(end, 1, first->shift);
             *cell = first->neighbour;
         }
     }
+    return true;
 }
 
 dk_point dk_local_point(const dk_locator *locator, dk_point point, uint32_t cell)

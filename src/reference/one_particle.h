@@ -1,7 +1,8 @@
-/* The moments of independent particles in any potential, as well as one mesh and degree can give them.
+/* The moments of independent particles in any flow, as well as one mesh and degree can give them.
  *
  * One particle's moments, as functions of where it starts, are nested semigroups applied to products of the
- * observables. Diffusion smooths those, so even an indicator converges fast. */
+ * observables. Diffusion smooths those, so even an indicator converges fast. A particle that a wall has absorbed
+ * counts as 0, and those that reservoirs send in are a Poisson process. */
 #pragma once
 
 #include "problem/problem.h"

@@ -11,7 +11,9 @@ typedef struct {
 } dk_pair_lists;
 
 dkdg_status dk_pair_lists_create(dk_scope *scope, const dk_problem *problem, size_t particles, dk_pair_lists *lists);
-void dk_sort_particles(const dk_problem *problem, size_t count, const dk_point *points, dk_pair_lists *lists);
-/* The sum of grad W over all the sorted particles, itself included, for one of them. */
-dk_point dk_pair_gradient(const dk_problem *problem, const dk_pair_lists *lists, const dk_point *points,
-                          size_t particle);
+/* Leaves out those whose `lives`, unless NULL, have run out. */
+void dk_sort_particles(const dk_mesh *mesh, size_t count, const dk_point *points, const double *lives,
+                       dk_pair_lists *lists);
+/* The sum of grad W at a point, over all the sorted particles, of which it may be one. */
+dk_point dk_pair_gradient(const dk_mesh *mesh, const dk_interaction *interaction, const dk_pair_lists *lists,
+                          const dk_point *points, dk_point own);

@@ -60,16 +60,17 @@ static dkdg_status slice(const slicer *s, int axis, size_t count, dk_point point
     return DKDG_OK;
 }
 
-static dkdg_status place_in_box(dk_scope *scope, const dk_problem *problem, size_t count, size_t resolution,
-                                dk_placement *placement)
+static dkdg_status place_in_box(dk_scope *scope, const dk_problem *problem, size_t species, size_t count,
+                                size_t resolution, dk_placement *placement)
 {
     const dk_settings *settings = problem->settings;
+    const dk_population *own = &problem->populations[species];
     *placement = (dk_placement){.count = 0};
     DK_NEW(scope, placement->points, count);
     DK_SCOPE(work, scope);
     slicer s = {.scope = work, .box = &settings->domain, .placement = placement};
-    DK_TRY(dk_bin_density(work, s.box, &settings->model.initial,
-                          problem->true_mass / problem->density_scale / problem->mesh.volume, resolution, &s.bins));
+    DK_TRY(dk_bin_density(work, s.box, &settings->species[species].initial,
+                          own->true_mass / own->density_scale / problem->mesh.volume, resolution, &s.bins));
     s.slab[0] = s.bins.mass;
     s.inner[3] = 1;
     for (int axis = 2; axis >= 0; axis--) {
@@ -77,7 +78,8 @@ static dkdg_status place_in_box(dk_scope *scope, const dk_problem *problem, size
         DK_NEW(work, s.slab[axis + 1], s.inner[axis + 1]);
     }
     if (!(sum_of(s.inner[0], s.slab[0]) > 0))
-        return dk_settings_fail(scope, settings, "model.initial", "is too narrow to place particles by; widen it");
+        return dk_settings_fail(scope, settings, dk_species_key(scope, settings, species, "initial"),
+                                "is too narrow to place particles by; widen it");
     DK_TRY(slice(&s, 0, count, (dk_point){{0}}));
     dk_scope_close(work);
     return DKDG_OK;
@@ -171,19 +173,21 @@ static dkdg_status fill(filler *f, const dk_patch *patch, double mean, size_t co
     return fill(f, &halves[1], means[1], count - first, depth + 1);
 }
 
-static dkdg_status place_on_mesh(dk_scope *scope, const dk_problem *problem, size_t count, dk_placement *placement)
+static dkdg_status place_on_mesh(dk_scope *scope, const dk_problem *problem, size_t species, size_t count,
+                                 dk_placement *placement)
 {
+    const double size = problem->populations[species].density_size;
     const dk_space *space = &problem->space;
     *placement = (dk_placement){.count = 0};
     DK_NEW(scope, placement->points, count);
     DK_NEW(scope, placement->cells, count);
     DK_SCOPE(work, scope);
-    filler f = {.scope = work, .density = &problem->settings->model.initial, .placement = placement};
+    filler f = {.scope = work, .density = &problem->settings->species[species].initial, .placement = placement};
     dk_integral integral;
     double *u, mass = 0;
     DK_NEW(work, u, space->dofs);
-    DK_TRY(dk_project(work, space, f.density, problem->density_size, problem->threads, u, &integral));
-    DK_TRY(dk_integrand_create(work, f.density, problem->density_size, 1, &f.integrand));
+    DK_TRY(dk_project(work, space, f.density, size, problem->threads, u, &integral));
+    DK_TRY(dk_integrand_create(work, f.density, size, 1, &f.integrand));
     const double total = dk_total_mass(space, u);
     for (; f.cell < problem->mesh.cells; f.cell++) {
         const dk_patch patch = dk_cell_patch(&problem->mesh, f.cell);
@@ -196,22 +200,17 @@ static dkdg_status place_on_mesh(dk_scope *scope, const dk_problem *problem, siz
     return DKDG_OK;
 }
 
-double dk_particle_count(const dk_problem *problem)
-{
-    return fmax(round(problem->settings->model.particles * problem->true_mass), 1);
-}
-
-dkdg_status dk_place_particles(dk_scope *scope, const dk_problem *problem, dk_placement *placement)
+dkdg_status dk_place_particles(dk_scope *scope, const dk_problem *problem, size_t species, dk_placement *placement)
 {
     static const size_t resolution[] = {1 << 15, 1 << 10, 1 << 7};
-    const size_t count = (size_t)dk_particle_count(problem);
+    const size_t count = (size_t)dk_species_particles(problem, species);
     return problem->settings->domain.shape == DK_BOX
-               ? place_in_box(scope, problem, count, resolution[problem->mesh.dim - 1], placement)
-               : place_on_mesh(scope, problem, count, placement);
+               ? place_in_box(scope, problem, species, count, resolution[problem->mesh.dim - 1], placement)
+               : place_on_mesh(scope, problem, species, count, placement);
 }
 
 dkdg_status dk_place_roughly(dk_scope *scope, const dk_problem *problem, size_t count, dk_placement *placement)
 {
     static const size_t resolution[] = {1 << 13, 1 << 7, 1 << 5};
-    return place_in_box(scope, problem, count, resolution[problem->mesh.dim - 1], placement);
+    return place_in_box(scope, problem, 0, count, resolution[problem->mesh.dim - 1], placement);
 }

@@ -9,11 +9,9 @@ typedef struct {
     uint32_t *cells; /* NULL on a box */
 } dk_placement;
 
-/* N times the mass, rounded. */
-double dk_particle_count(const dk_problem *problem);
 /* A box is cut into slabs of whole numbers of particles, axis by axis, and each particle sits at its piece's centre of
  * mass. On other meshes each cell gets its share. */
-dkdg_status dk_place_particles(dk_scope *scope, const dk_problem *problem, dk_placement *placement);
+dkdg_status dk_place_particles(dk_scope *scope, const dk_problem *problem, size_t species, dk_placement *placement);
 
-/* Any number of them in a box, by a coarser picture of the density. */
+/* Any number of the first species in a box, by a coarser picture of the density. */
 dkdg_status dk_place_roughly(dk_scope *scope, const dk_problem *problem, size_t count, dk_placement *placement);

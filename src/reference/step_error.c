@@ -83,7 +83,7 @@ static dk_step_bias compare(const pilot *p, const dk_moment *moment)
 static void take_stock(const pilot *p, dk_step_bias *biases)
 {
     const dk_problem *problem = p->systems[0].problem;
-    const double few = (double)p->systems[0].start.count, weight = p->systems[0].weight;
+    const double few = (double)p->systems[0].count, weight = p->systems[0].weight;
     for (size_t at = 0; at < 2 * p->observables; at++) {
         p->means[at] = 0;
         for (size_t path = 0; path < p->paths; path++)
@@ -143,7 +143,7 @@ dkdg_status dk_measure_step_bias(dk_scope *scope, const dk_problem *problem, uin
     dk_progress_phase(scope, "measuring the particles' time step");
     DK_TRY(dk_particle_system_create(work, problem, stream, false, &whole));
     /* Independent particles need only sample the places where they start; interacting ones must make up the force. */
-    const size_t few = DK_MIN(whole.start.count, (size_t)(dk_interacts(problem) ? 128 : 32));
+    const size_t few = DK_MIN(whole.count, problem->species * (dk_interacts(problem) ? 128 : 32));
     DK_TRY(dk_particle_system_thin(work, &whole, few, &p.systems[0]));
     p.systems[0].brownian_steps = 2;
     p.systems[1] = p.systems[0];
@@ -163,8 +163,8 @@ dkdg_status dk_measure_step_bias(dk_scope *scope, const dk_problem *problem, uin
                                 : steps > 256                                          ? 10 * GOAL
                                                                                        : GOAL;
         /* A few percent of a usual ensemble's work, or a few seconds if that is more. */
-        const size_t affordable = DK_MAX(256 * whole.start.count, (problem->interaction.in_pairs ? 2000000 : 32000000) /
-                                                                      (settings->time.steps * p.systems[1].substeps)) /
+        const size_t affordable = DK_MAX(256 * whole.count, (dk_sums_pairs(problem) ? 2000000 : 32000000) /
+                                                                (settings->time.steps * p.systems[1].substeps)) /
                                   few;
         DK_TRY(measure(&p, DK_MIN(DK_MIN(affordable, (size_t)MOST_PATHS), wanted), accepted, biases));
         if (!(worst_bias(&p, biases, 0, 1) > accepted))

@@ -206,5 +206,5 @@ size_t dk_plot_count(const dk_settings *settings, size_t cases)
         cases > 1 ? 2 * DK_MIN(settings->moment_count, (size_t)MOST_PLOTS) : settings->moment_count >= 4;
     const size_t levels = settings->ensemble.levels ? cases * (settings->moment_count + settings->functional_count) : 0;
     return errors + DK_MIN(levels, (size_t)MOST_PLOTS) +
-           (settings->output.field_count ? 1 + 2 * (size_t)settings->output.statistics : 0);
+           (settings->output.field_count ? settings->species_count * (1 + 2 * (size_t)settings->output.statistics) : 0);
 }

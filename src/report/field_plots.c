@@ -7,16 +7,21 @@
 
 #include <string.h>
 
-enum { MOST_CURVES = 7, MOST_IMAGE_CASES = 4, MOST_SERIES = 4 };
+enum { MOST_CURVES = 8, MOST_IMAGE_CASES = 4, MOST_SERIES = 4 };
 
 typedef struct {
     dk_scope *scope;
     const dk_node *cases;
     dk_series series;
-    const char *quantity, *title;
-    const dk_node *frames; /* of the first case: the times that are plotted */
+    const char *kind, *quantity, *title; /* the quantity is the kind, or one species' part in it */
+    const dk_node *frames;               /* of the first case: the times that are plotted */
     bool profiles;
 } field_plot;
+
+static bool is_of_kind(const dk_node *entry, const char *kind)
+{
+    return !strncmp(entry->key, kind, strlen(kind));
+}
 
 /* What a case has of the quantity at one plotted time, if it is of the plot's kind. */
 static const dk_node *entry_of(const field_plot *p, const dk_node *c, size_t frame)
@@ -36,30 +41,37 @@ static const char *case_label(const field_plot *p, const dk_node *c, size_t firs
     dk_node *shown = dk_node_create(p->scope, DK_MAP);
     for (const dk_node *parameter = dk_at(dk_get(c, "parameters"), first); parameter && first++ < last;
          parameter = parameter->next)
-        if (strcmp(parameter->key, "ensemble.paths") != 0 || strcmp(p->quantity, DK_FIRST_PATH) != 0)
+        if (strcmp(parameter->key, "ensemble.paths") != 0 || strcmp(p->kind, DK_FIRST_PATH) != 0)
             dk_put_copy(shown, parameter->key, parameter);
     return dk_parameter_label(p->scope, shown, 0);
 }
 
-/* The curves of one series, which differ in the study's first entry. */
+static void add_curve(const field_plot *p, const dk_node *c, size_t frame, const dk_node *entry, size_t curve,
+                      dk_text *script)
+{
+    const char *panel = case_label(p, c, p->series.axis_keys, SIZE_MAX),
+               *own = case_label(p, c, 0, p->series.axis_keys),
+               *species = dk_get(entry, "species") ? dk_get_string(entry, "species") : "";
+    if (!curve)
+        dk_text_add(script, "set title %s\nplot ",
+                    dk_plot_string(p->scope, dk_format(p->scope, "%s at t = %g%s%s", p->title, time_of(c, frame),
+                                                       *panel ? ", " : "", panel)));
+    dk_text_add(script, "%s\\\n  %s skip 1 using 1:%.0f with lines linewidth 1.5 linecolor '%s' title %s",
+                curve ? ", " : "", dk_plot_string(p->scope, dk_get_string(entry, "file")),
+                dk_get_number(entry, "column"), dk_plot_colour(curve),
+                dk_plot_string(p->scope, dk_format(p->scope, "%s%s%s", species, *species && *own ? ", " : "", own)));
+}
+
+/* The curves of one series, which differ in the study's first entry. A mixture has one for each species. */
 static void profile_panel(const field_plot *p, size_t which, size_t frame, dk_text *script)
 {
     size_t curves = 0;
-    for (const dk_node *c = NULL; (c = dk_series_next(&p->series, which, c)) && curves < MOST_CURVES;) {
-        const dk_node *entry = entry_of(p, c, frame);
-        if (!entry)
-            continue;
-        const char *label = case_label(p, c, p->series.axis_keys, SIZE_MAX);
-        if (!curves)
-            dk_text_add(script, "set title %s\nplot ",
-                        dk_plot_string(p->scope, dk_format(p->scope, "%s at t = %g%s%s", p->title, time_of(c, frame),
-                                                           *label ? ", " : "", label)));
-        dk_text_add(script, "%s\\\n  %s skip 1 using 1:%.0f with lines linewidth 1.5 linecolor '%s' title %s",
-                    curves ? ", " : "", dk_plot_string(p->scope, dk_get_string(entry, "file")),
-                    dk_get_number(entry, "column"), dk_plot_colour(curves),
-                    dk_plot_string(p->scope, case_label(p, c, 0, p->series.axis_keys)));
-        curves++;
-    }
+    for (const dk_node *c = NULL; (c = dk_series_next(&p->series, which, c));)
+        DK_EACH (entry, dk_at(dk_find(c, "fields.plotted"), frame)) {
+            const bool total = !dk_get(entry, "species") && entry->next && is_of_kind(entry->next, p->kind);
+            if (is_of_kind(entry, p->kind) && dk_get(entry, "column") && !total && curves < MOST_CURVES)
+                add_curve(p, c, frame, entry, curves++, script);
+        }
     dk_text_add(script, "\n");
 }
 
@@ -125,28 +137,45 @@ static dkdg_status plot_images(const field_plot *p, dk_folder *folder, const cha
         dk_get(grid, "z") ? dk_format(p->scope, ", on the plane z = %.4g", dk_get_number(grid, "z")) : "";
     dk_text_add(&plot.script,
                 "unset grid\nset size ratio -1\nset autoscale fix\nset tics out scale 0.5\n" DK_PLOT_PALETTE "\n"
-                "set multiplot layout %d,%d title '%s%s'\n%sunset multiplot\n",
-                rows, columns, p->title, plane, dk_text_string(&panels));
+                "set multiplot layout %d,%d title %s\n%sunset multiplot\n",
+                rows, columns, dk_plot_string(p->scope, dk_format(p->scope, "%s%s", p->title, plane)),
+                dk_text_string(&panels));
     return dk_plot_finish(p->scope, folder, &plot);
+}
+
+/* Profiles share one plot. Images have one for each species, and one for their sum. */
+static dkdg_status plot_kind(field_plot p, dk_folder *folder, const char *file, bool *found)
+{
+    const char *title = p.title;
+    DK_EACH (entry, dk_at(p.frames, 0)) {
+        if (!is_of_kind(entry, p.kind))
+            continue;
+        *found = true;
+        p.quantity = entry->key;
+        p.profiles = dk_get(entry, "column") != NULL;
+        if (p.profiles)
+            return plot_profiles(&p, folder, file);
+        p.title =
+            dk_get(entry, "species") ? dk_format(p.scope, "%s: %s", title, dk_get_string(entry, "species")) : title;
+        DK_TRY(plot_images(&p, folder, dk_format(p.scope, "%s%s", file, entry->key + strlen(p.kind))));
+    }
+    return DKDG_OK;
 }
 
 dkdg_status dk_plot_fields(dk_scope *scope, dk_folder *folder, const dk_node *results)
 {
     static const struct {
-        const char *quantity, *file, *title;
+        const char *name, *file, *title;
     } kinds[] = {{DK_FIRST_PATH, "density", "The density of one path"},
                  {"mean", "density-mean", "The mean density"},
                  {"variance", "density-variance", "The variance of the density"}};
     const dk_node *cases = dk_get(results, "cases");
-    for (size_t k = 0; k < DK_COUNT(kinds); k++)
-        DK_EACH (c, cases) {
-            const dk_node *frames = dk_find(c, "fields.plotted"), *entry = dk_get(dk_at(frames, 0), kinds[k].quantity);
-            if (!entry)
-                continue;
-            const field_plot p = {scope,          cases,  dk_series_of(results),          kinds[k].quantity,
-                                  kinds[k].title, frames, dk_get(entry, "column") != NULL};
-            DK_TRY((p.profiles ? plot_profiles : plot_images)(&p, folder, kinds[k].file));
-            break;
-        }
+    for (size_t k = 0; k < DK_COUNT(kinds); k++) {
+        bool found = false;
+        for (const dk_node *c = cases->first; c && !found; c = c->next)
+            DK_TRY(plot_kind((field_plot){scope, cases, dk_series_of(results), kinds[k].name, .title = kinds[k].title,
+                                          .frames = dk_find(c, "fields.plotted")},
+                             folder, kinds[k].file, &found));
+    }
     return DKDG_OK;
 }

@@ -5,6 +5,8 @@
 #include "report/raster.h"
 #include "report/vtu.h"
 
+#include <string.h>
+
 enum { PLOTTED_TIMES = 4 };
 
 /* The fields of one time. */
@@ -15,6 +17,7 @@ typedef struct {
     const dk_space *space;
     size_t index, count;
     dk_nodal_field *fields;
+    const char **kinds, **species; /* [field]: the two parts of its name */
     size_t *unmended;
 } frame;
 
@@ -23,43 +26,67 @@ static const char *file_name(const frame *f, const char *stem, const char *endin
     return dk_format(f->scope, "case-%zu/%s-%zu.%s", f->source->case_index, stem, f->index, ending);
 }
 
-/* Turns coefficients into nodal values, in place, after the limiter if that is on. */
-static dkdg_status add_density(frame *f, const char *name, double *u)
+/* A mixture's fields have their species' names after theirs. */
+static void add_field(frame *f, const char *kind, const char *species, const double *values)
 {
+    f->kinds[f->count] = kind;
+    f->species[f->count] = species;
+    f->fields[f->count++] = (dk_nodal_field){species ? dk_format(f->scope, "%s_%s", kind, species) : kind, values};
+}
+
+/* Turns a state's coefficients into nodal values, in place, after the limiter if that is on. */
+static dkdg_status add_densities(frame *f, const char *kind, double *u)
+{
+    const dk_settings *settings = f->source->problem->settings;
     const dk_space *space = f->space;
-    if (f->source->problem->settings->output.limiter)
-        DK_TRY(dk_limit(f->scope, space, u, f->unmended));
-    for (size_t cell = 0; cell < space->mesh->cells; cell++) {
-        double *own = u + cell * space->modes, values[DK_MAX_MODES];
-        dk_gemv(space->modes, space->modes, space->nodal, own, values);
-        for (size_t i = 0; i < space->modes; i++)
-            own[i] = values[i] / space->root_volume[cell];
+    double *total = u;
+    if (settings->species_count > 1)
+        DK_NEW(f->scope, total, space->dofs);
+    add_field(f, kind, NULL, total);
+    for (size_t s = 0; s < settings->species_count; s++, u += space->dofs) {
+        if (settings->output.limiter)
+            DK_TRY(dk_limit(f->scope, space, u, f->unmended));
+        for (size_t cell = 0; cell < space->mesh->cells; cell++) {
+            double *own = u + cell * space->modes, values[DK_MAX_MODES];
+            dk_gemv(space->modes, space->modes, space->nodal, own, values);
+            for (size_t i = 0; i < space->modes; i++)
+                own[i] = values[i] / space->root_volume[cell];
+        }
+        if (total == u)
+            break;
+        dk_axpy(space->dofs, 1, u, total);
+        add_field(f, kind, settings->species[s].name, u);
     }
-    f->fields[f->count++] = (dk_nodal_field){name, u};
     return dk_poll(f->scope);
 }
 
 static dkdg_status gather(frame *f)
 {
     const dk_field_source *source = f->source;
-    const size_t dofs = f->space->dofs, first = f->index * dofs,
-                 paths = source->states->mark ? source->states->mark->count : 0;
+    const dk_problem *problem = source->problem;
+    const size_t dofs = problem->dofs, first = f->index * dofs, modes = f->space->modes,
+                 paths = source->states->mark ? source->states->mark->count : 0,
+                 most = (paths + 2) * (problem->species + 1);
     double *values;
-    DK_NEW(f->scope, f->fields, paths + 2);
+    DK_NEW(f->scope, f->fields, most);
+    DK_NEW(f->scope, f->kinds, most);
+    DK_NEW(f->scope, f->species, most);
     DK_NEW(f->scope, values, (paths + 2) * dofs);
     for (size_t path = 0; path < paths; path++, values += dofs) {
         DK_TRY(dk_rows_read(source->states, path * source->states->width + first, dofs, values));
-        DK_TRY(add_density(f, dk_format(f->scope, "path_%zu", path), values));
+        DK_TRY(add_densities(f, dk_format(f->scope, "path_%zu", path), values));
     }
     if (!source->mean)
         return DKDG_OK;
-    for (size_t cell = 0; cell < f->space->mesh->cells; cell++)
-        dk_from_nodal(f->space, cell, source->mean + first + cell * f->space->modes, values + cell * f->space->modes);
+    for (size_t cell = 0; cell < problem->cells; cell++)
+        dk_from_nodal(f->space, cell % problem->mesh.cells, source->mean + first + cell * modes, values + cell * modes);
     if (source->offset)
         dk_axpy(dofs, 1, source->offset + first, values);
-    DK_TRY(add_density(f, "mean", values));
+    DK_TRY(add_densities(f, "mean", values));
     dk_axpy(dofs, 1 / fmax(source->paths - 1, 1), source->squares + first, values + dofs);
-    f->fields[f->count++] = (dk_nodal_field){"variance", values + dofs};
+    for (size_t s = 0; s < problem->species; s++)
+        add_field(f, "variance", problem->species > 1 ? problem->settings->species[s].name : NULL,
+                  values + dofs + s * f->space->dofs);
     return DKDG_OK;
 }
 
@@ -110,9 +137,11 @@ static dkdg_status prepare_plots(const frame *f, double time, dk_node *plotted)
     dk_node *entries = dk_put(plotted, NULL, DK_MAP);
     dk_put_number(entries, "time", time);
     for (size_t k = 0; k < f->count; k++) {
-        if (k > 0 && k + (f->source->mean ? 2 : 0) < f->count)
+        if (!strncmp(f->kinds[k], "path", 4) && strcmp(f->kinds[k], DK_FIRST_PATH) != 0)
             continue;
         dk_node *entry = dk_put(entries, f->fields[k].name, DK_MAP);
+        if (f->species[k])
+            dk_put_string(entry, "species", f->species[k]);
         if (f->space->dim > 1) {
             DK_TRY(write_image(f, &f->fields[k], entry));
         } else {
@@ -156,7 +185,7 @@ dkdg_status dk_write_fields(dk_scope *scope, dk_folder *folder, const dk_field_s
         const double time =
             settings->time.end * ((double)settings->output.field_steps[index] / (double)settings->time.steps);
         DK_SCOPE(work, scope);
-        frame f = {work, folder, source, &source->problem->space, index, 0, NULL, &unmended};
+        frame f = {work, folder, source, &source->problem->space, index, .unmended = &unmended};
         dk_text vtu = {.scope = work};
         DK_TRY(gather(&f));
         DK_TRY(dk_write_vtu(&vtu, f.space, f.count, f.fields));
@@ -186,8 +215,9 @@ dk_field_cost dk_field_cost_of(const dk_settings *settings, int dim, double dofs
     /* For each node: a value in base 64, a value as text, and its place and number in base 64. Text grows by quarters.
      */
     const double encoded = 8 * 4.0 / 3, text = dim == 1 ? 20 : 0, geometry = 48, growth = 1.25;
-    const double fields =
-        (double)DK_MIN(settings->output.field_paths, settings->ensemble.paths) + 2 * settings->output.statistics;
+    const double totals = settings->species_count > 1 ? 1 + 1 / (double)settings->species_count : 1,
+                 fields = totals * ((double)DK_MIN(settings->output.field_paths, settings->ensemble.paths) +
+                                    2 * settings->output.statistics);
     const double times = (double)settings->output.field_count, files = dofs * (geometry + fields * (encoded + text));
     return (dk_field_cost){times > 0 ? dofs * (geometry + 8 * fields) + growth * files : 0,
                            times * (files + 8 * dofs * fields)};

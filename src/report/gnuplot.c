@@ -14,7 +14,8 @@
 const char *dk_plot_colour(size_t index)
 {
     /* Okabe and Ito's palette, which colour-blind readers can tell apart. */
-    static const char *const colours[] = {"#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"};
+    static const char *const colours[] = {"#0072B2", "#D55E00", "#009E73", "#CC79A7",
+                                          "#E69F00", "#56B4E9", "#000000", "#999999"};
     return colours[index % DK_COUNT(colours)];
 }
 

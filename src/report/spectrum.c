@@ -11,11 +11,12 @@ typedef struct {
     const dk_waves *waves;
     dk_depression depression;
     double lowest, highest, longest; /* of the values that are not 0; and of the wave vectors */
+    size_t a, b;                     /* the species in hand */
 } spectrum;
 
 static dk_estimate value_of(const spectrum *s, size_t wave)
 {
-    return dk_estimate_spectrum(s->source->sampler, s->source->record, s->source->paths, wave);
+    return dk_estimate_spectrum(s->source->sampler, s->source->record, s->source->paths, s->a, s->b, wave);
 }
 
 static double length_of(dk_point k)
@@ -111,6 +112,54 @@ static dkdg_status plot_spectrum(dk_scope *scope, dk_folder *folder, const spect
     return dk_plot_finish(scope, folder, &plot);
 }
 
+/* Each pair of species has the two blocks of its curves. */
+static dkdg_status plot_pairs(dk_scope *scope, dk_folder *folder, spectrum s, const char *name)
+{
+    const dk_settings *settings = s.source->sampler->problem->settings;
+    dk_plot plot = dk_plot_begin(scope, name, 860, 520);
+    dk_text *script = &plot.script;
+    dk_text_add(
+        script,
+        "set title 'The partial structure factors%s'\nset xlabel '|k|'\nset ylabel 'S(k)'\nset xrange [0:%.6g]\n"
+        "set key outside right top\n",
+        s.waves->dim > 1 ? ", and their means over directions" : "", 1.03 * s.longest);
+    shade_depression(scope, &s, script);
+    dk_text_add(script, "plot 1 with lines dashtype 2 linecolor '#777777' title 'an ideal gas'");
+    size_t pair = 0;
+    for (s.a = 0; s.a < settings->species_count; s.a++)
+        for (s.b = s.a; s.b < settings->species_count; s.b++, pair++) {
+            DK_TRY(write_curves(scope, &s, &plot.data));
+            dk_text_add(&plot.data, "\n\n");
+            dk_text_add(script,
+                        ", \\\n  'spectrum.dat' index %zu with yerrorbars pointtype 7 pointsize 0.4 linecolor '%s' "
+                        "notitle, \\\n"
+                        "  '' index %zu with lines linewidth 1.5 dashtype %d linecolor '%s' title %s",
+                        2 * pair, dk_plot_colour(pair), 2 * pair + 1, s.a == s.b ? 1 : 4, dk_plot_colour(pair),
+                        dk_plot_string(scope, dk_format(scope, "%s, %s", settings->species[s.a].name,
+                                                        settings->species[s.b].name)));
+        }
+    dk_text_add(script, "\n");
+    return dk_plot_finish(scope, folder, &plot);
+}
+
+static void write_rows(spectrum *s, dk_text *csv)
+{
+    const dk_settings *settings = s->source->sampler->problem->settings;
+    for (size_t wave = 0; wave < s->waves->count; wave++) {
+        const dk_point k = dk_wave_vector(s->waves, wave);
+        const dk_estimate value = value_of(s, wave);
+        dk_text_add(csv, "%.15g,%.15g,%.15g", k.x[0], k.x[1], k.x[2]);
+        dk_csv_number(csv, value.value);
+        dk_csv_number(csv, value.error);
+        if (settings->species_count > 1)
+            dk_text_add(csv, ",%s,%s", settings->species[s->a].name, settings->species[s->b].name);
+        dk_text_add(csv, "\n");
+        s->lowest = value.value > 0 && s->a == s->b ? fmin(s->lowest, value.value) : s->lowest;
+        s->highest = fmax(s->highest, value.value);
+        s->longest = fmax(s->longest, length_of(k));
+    }
+}
+
 dkdg_status dk_write_spectrum(dk_scope *scope, dk_folder *folder, const dk_trace_source *source, dk_node *description)
 {
     const dk_problem *problem = source->sampler->problem;
@@ -118,18 +167,11 @@ dkdg_status dk_write_spectrum(dk_scope *scope, dk_folder *folder, const dk_trace
                *file = dk_format(scope, "%s.csv", name);
     spectrum s = {source, &problem->waves, dk_depression_of(problem), .lowest = INFINITY};
     dk_text csv = {.scope = scope};
-    dk_text_add(&csv, "kx,ky,kz,value,stderr\n");
-    for (size_t wave = 0; wave < s.waves->count; wave++) {
-        const dk_point k = dk_wave_vector(s.waves, wave);
-        const dk_estimate value = value_of(&s, wave);
-        dk_text_add(&csv, "%.15g,%.15g,%.15g", k.x[0], k.x[1], k.x[2]);
-        dk_csv_number(&csv, value.value);
-        dk_csv_number(&csv, value.error);
-        dk_text_add(&csv, "\n");
-        s.lowest = value.value > 0 ? fmin(s.lowest, value.value) : s.lowest;
-        s.highest = fmax(s.highest, value.value);
-        s.longest = fmax(s.longest, length_of(k));
-    }
+    dk_text_add(&csv, "kx,ky,kz,value,stderr%s\n", problem->species > 1 ? ",species_a,species_b" : "");
+    for (s.a = 0; s.a < problem->species; s.a++)
+        for (s.b = s.a; s.b < problem->species; s.b++)
+            write_rows(&s, &csv);
+    s.a = s.b = 0;
     DK_TRY(dk_folder_write(scope, folder, file, &csv));
     const double from = fmin(s.depression.by_cells, s.depression.by_step);
     dk_put_string(description, "file", file);
@@ -145,5 +187,5 @@ dkdg_status dk_write_spectrum(dk_scope *scope, dk_folder *folder, const dk_trace
     if (from < s.longest)
         dk_tell(scope, DKDG_NOTE, "in %s, the %s S(k) by some 5%% or more from about |k| = %.3g on", file,
                 s.depression.by_cells < s.depression.by_step ? "cells lower" : "time step distorts", from);
-    return plot_spectrum(scope, folder, &s, name);
+    return problem->species > 1 ? plot_pairs(scope, folder, s, name) : plot_spectrum(scope, folder, &s, name);
 }

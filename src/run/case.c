@@ -15,10 +15,11 @@ uint64_t dk_reference_key(dk_scope *scope, const dk_settings *settings)
 {
     dk_node *system = dk_node_create(scope, DK_LIST),
             *domain = dk_put_copy(system, NULL, dk_get(settings->resolved, "domain"));
-    if (settings->domain.shape == DK_BOX)
+    const bool any_mesh = !dk_walls_follow_mesh(settings);
+    if (any_mesh && settings->domain.shape == DK_BOX)
         dk_node_remove(domain, dk_get(domain, "cells"));
-    if (settings->domain.shape == DK_BOX ||
-        (settings->domain.shape == DK_FILE && settings->reference == DK_REFERENCE_CONVERGED))
+    if (any_mesh && (settings->domain.shape == DK_BOX ||
+                     (settings->domain.shape == DK_FILE && settings->reference == DK_REFERENCE_CONVERGED)))
         dk_node_remove(domain, dk_get(domain, "refine"));
     const char *const keys[] = {"model", "observables", "moments", "reference", "time.end"};
     for (size_t i = 0; i < DK_COUNT(keys); i++)
@@ -122,8 +123,7 @@ dkdg_status dk_open_rows(dk_case *c)
     const dk_settings *settings = &c->settings;
     const bool kept[DK_ROW_FILES] = {settings->output.samples,
                                      settings->output.field_count && settings->output.field_paths};
-    const size_t widths[DK_ROW_FILES] = {settings->observable_count,
-                                         settings->output.field_count * c->problem.space.dofs};
+    const size_t widths[DK_ROW_FILES] = {settings->observable_count, settings->output.field_count * c->problem.dofs};
     for (int which = 0; c->run->folder && which < DK_ROW_FILES; which++) {
         if (!kept[which] || c->rows[which].mark)
             continue;

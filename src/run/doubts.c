@@ -1,6 +1,7 @@
 #include "run/doubts.h"
 
 #include "diagnose/density.h"
+#include "diagnose/mobility.h"
 #include "diagnose/scarcity.h"
 
 void dk_note_approximations(dk_scope *scope, const dk_settings *settings)
@@ -36,7 +37,7 @@ dkdg_status dk_doubt_path(dk_scope *scope, const dk_stepper *stepper, const dk_n
 
 bool dk_wants_step_bias(const dk_settings *settings, bool own)
 {
-    const bool forced = dk_has_potential(settings) || dk_has_interaction(settings);
+    const bool forced = dk_has_forces(settings) || dk_any_species(settings, dk_is_open);
     return own ? forced && settings->observable_count && settings->ensemble.paths >= DK_CHUNK
                : !dk_particles_leap(settings);
 }

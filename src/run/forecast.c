@@ -117,7 +117,7 @@ static dkdg_status time_exact(dk_scope *scope, trial *t, bool own, double sweeps
     double *moments;
     DK_SCOPE(work, scope);
     DK_NEW(work, moments, t->settings->moment_count);
-    DK_TRY(shorten(scope, t, 1e5, (double)f->problem.space.dofs));
+    DK_TRY(shorten(scope, t, 1e5, (double)f->problem.dofs));
     double started = dk_now();
     DK_TRY(dk_stepper_build(work, &f->problem,
                             &(dk_step_options){.steps = f->problem.local.time.steps, .precise = true}, &stepper));
@@ -145,7 +145,7 @@ static dkdg_status time_scheme(dk_scope *scope, trial *t)
     const double levels = t->settings->ensemble.levels ? 1.7 : 1;
     dk_scheme_sampler scheme;
     DK_SCOPE(work, scope);
-    DK_TRY(shorten(scope, t, 2e4, (double)f->problem.space.dofs));
+    DK_TRY(shorten(scope, t, 2e4, (double)f->problem.dofs));
     const double started = dk_now();
     DK_TRY(dk_scheme_sampler_open(
         work, &f->problem,
@@ -206,7 +206,7 @@ dkdg_status dk_forecast_case(dk_scope *scope, const dk_settings *settings, const
     if (reference && settings->reference == DK_REFERENCE_PARTICLES)
         DK_TRY(time_particles(scope, &t, false));
 
-    const dk_field_cost fields = dk_field_cost_of(settings, f->problem.mesh.dim, (double)f->problem.space.dofs);
+    const dk_field_cost fields = dk_field_cost_of(settings, f->problem.mesh.dim, (double)f->problem.dofs);
     f->seconds += fields.disk / WRITING_RATE;
     f->bytes = BASE_BYTES + fmax(f->bytes + fields.memory, (double)dk_scope_take_peak(scope));
     return fields.memory > 0 ? refuse_memory(scope, settings, "output.fields", f->bytes - BASE_BYTES, FEWER_FIELDS)
@@ -227,8 +227,10 @@ dkdg_status dk_require_room(dk_scope *scope, const dk_settings *settings, const 
     const bool particles =
         settings->ensemble.estimator == DK_PARTICLES || settings->reference == DK_REFERENCE_PARTICLES;
     const double products = (double)(settings->observable_count + 16 * settings->moment_count);
-    const double later = fields.memory +
-                         (particles ? 200 * settings->model.particles * (settings->model.normalize ? 1 : 100) : 0) +
+    double mass = 0;
+    for (size_t s = 0; s < settings->species_count; s++)
+        mass += settings->species[s].mass > 0 ? settings->species[s].mass : 100;
+    const double later = fields.memory + (particles ? 200 * settings->model.particles * mass : 0) +
                          (request->time_errors ? 40 * products * size.dofs : 0);
     const double setup =
         16 * size.least_bytes + 40 * products * size.dofs + 1e6 * settings->compute.history_megabytes +

@@ -1,14 +1,13 @@
 #include "run/outcome.h"
 
 #include "backend/cpu/cpu.h"
-#include "reference/placement.h"
 
 dkdg_status dk_outcome_begin(dk_scope *scope, const dk_problem *problem, dk_outcome *outcome)
 {
     const dk_settings *settings = problem->settings;
     const dk_estimate unknown = {NAN, NAN};
     *outcome = (dk_outcome){.problem = problem,
-                            .dofs = (double)problem->space.dofs,
+                            .dofs = (double)problem->dofs,
                             .offset_mass = settings->ensemble.estimator == DK_PARTICLES
                                                ? dk_particle_count(problem) / settings->model.particles
                                                : problem->mass,
@@ -43,18 +42,31 @@ dkdg_status dk_outcome_begin(dk_scope *scope, const dk_problem *problem, dk_outc
 
 static void note_interaction(dk_node *node, const dk_outcome *outcome, const dk_stepper *stepper)
 {
-    const dk_interaction *k = &outcome->problem->interaction;
-    const size_t rank = k->convolution ? 0 : k->low_rank.rank;
-    dk_put_string(node, "method", k->convolution ? "grid" : rank ? "low-rank" : k->in_pairs ? "pairs" : "coulomb");
+    const dk_problem *problem = outcome->problem;
+    const dk_convolution *convolution = NULL;
+    size_t rank = 0;
+    bool pairs = false;
+    for (const dk_interaction *k = problem->interactions; k < problem->interactions + problem->settings->kernel_count;
+         k++) {
+        convolution = convolution ? convolution : k->convolution;
+        rank += k->convolution ? 0 : k->low_rank.rank;
+        pairs = pairs || k->in_pairs;
+    }
+    dk_put_string(node, "method",
+                  convolution                         ? "grid"
+                  : rank                              ? "low-rank"
+                  : pairs                             ? "pairs"
+                  : dk_has_coulomb(problem->settings) ? "coulomb"
+                                                      : "none");
     dk_put_number(node, "rank", rank ? (double)rank : NAN);
-    dk_put_number(node, "error", k->error);
+    dk_put_number(node, "error", dk_interaction_error(problem));
     dk_put_number(node, "substeps", stepper ? (double)stepper->substeps : NAN);
     dk_put_boolean(node, "watched", stepper && stepper->host.watched);
     if (outcome->bounded)
         dk_put_boolean(node, "as_stored", true);
-    dk_node *grid = k->convolution ? dk_put(node, "grid", DK_LIST) : NULL;
-    for (int axis = 0; k->convolution && axis < outcome->problem->mesh.dim; axis++)
-        dk_put_number(grid, NULL, (double)k->convolution->sites[axis]);
+    dk_node *grid = convolution ? dk_put(node, "grid", DK_LIST) : NULL;
+    for (int axis = 0; convolution && axis < problem->mesh.dim; axis++)
+        dk_put_number(grid, NULL, (double)convolution->sites[axis]);
 }
 
 void dk_outcome_note_method(dk_outcome *outcome, const dk_stepper *stepper, const dk_sampler *sampler)
@@ -72,11 +84,11 @@ void dk_outcome_note_method(dk_outcome *outcome, const dk_stepper *stepper, cons
     dk_put_number(facts, "threads", !sampler ? 1 : sampler->plan ? NAN : (double)sampler->threads);
     outcome->single = sampler && sampler->single;
     dk_put_string(facts, "precision", dk_precision_names[outcome->single]);
-    dk_put_boolean(facts, "deviations", sampler && stepper && sampler->layout.statistics.mass_centre == 0);
-    dk_put_string(facts, "solver", stepper ? dk_solver_names[stepper->operators.implicit.kind] : NULL);
+    dk_put_boolean(facts, "deviations", sampler && sampler->deviations);
+    dk_put_string(facts, "solver", stepper ? dk_solver_names[stepper->operators.implicit->solver.kind] : NULL);
     if (stepper)
-        outcome->dofs = (double)stepper->operators.implicit.size;
-    if (dk_interacts(problem))
+        outcome->dofs = (double)(problem->species * stepper->operators.implicit->solver.size);
+    if (dk_is_nonlinear(problem))
         note_interaction(dk_put(facts, "interaction", DK_MAP), outcome, stepper);
 }
 

@@ -83,7 +83,7 @@ dkdg_status dk_note_setup(dk_case *c, const dk_scheme_sampler *scheme, double se
     if (stepped) {
         const double started = dk_now();
         outcome->fewest_particles = scheme->noise_free.fewest_particles;
-        for (size_t m = 0; m < c->settings.observable_count && !dk_interacts(&c->problem); m++)
+        for (size_t m = 0; m < c->settings.observable_count && !dk_is_nonlinear(&c->problem); m++)
             outcome->unlimited_means[m] = scheme->noise_free.values[m];
         DK_TRY(dk_doubt_path(c->scope, &scheme->stepper, &scheme->noise_free, c->prefix, &outcome->doubted));
         outcome->setup_seconds -= scheme->noise_free_seconds;

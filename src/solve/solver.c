@@ -89,14 +89,14 @@ static dkdg_status build_factor(dk_scope *scope, const dk_system *system, dk_bud
 
 static dkdg_status finish_direct(dk_scope *scope, const dk_system *system, dk_solver *solver)
 {
-    const bool orthonormal = system->mass == system->constant;
+    const bool conserves = system->mass == system->constant && !system->open;
     solver->kind = DK_SOLVER_DIRECT;
-    if (orthonormal)
+    if (conserves)
         DK_TRY(dk_factor_conserve(scope, &solver->factor, system->mass, system->negligible));
     if (!system->single)
         return DKDG_OK;
     DK_TRY(dk_factor_thin(scope, &solver->factor, single_negligible, &solver->single_factor));
-    return orthonormal ? dk_factor_conserve(scope, &solver->single_factor, system->mass, single_negligible) : DKDG_OK;
+    return conserves ? dk_factor_conserve(scope, &solver->single_factor, system->mass, single_negligible) : DKDG_OK;
 }
 
 /* The inverse, a column at a time from the factor. */
@@ -208,10 +208,11 @@ static dkdg_status build(dk_scope *scope, const dk_system *system, dk_solver *so
                    : build_fastest(scope, system, solver);
     if (system->kind == DK_SOLVER_FOURIER) {
         if (!dk_can_transform(system->lattice))
-            return dk_fail(scope, DKDG_ERROR_INPUT,
-                           "fourier needs a box that is periodic along every axis, with no potential, and no prime "
-                           "factor above %d in its numbers of cells; use auto",
-                           DK_LARGEST_RADIX);
+            return dk_fail(
+                scope, DKDG_ERROR_INPUT,
+                "fourier needs a box that is periodic along every axis, with no potential or drift, and no prime "
+                "factor above %d in its numbers of cells; use auto",
+                DK_LARGEST_RADIX);
         DK_TRY(plan_transform(scope, system, solver));
         return finish_fourier(scope, system, solver);
     }
@@ -266,7 +267,7 @@ dkdg_status dk_solver_build(dk_scope *scope, const dk_system *system, dk_solver 
     *solver = (dk_solver){.size = dk_matrix_rows(system->matrix), .height = dk_strip_height(system->matrix->height)};
     DK_TRY(build(scope, system, solver));
     const bool keeps_mass = solver->kind == DK_SOLVER_FOURIER && system->mass == system->constant;
-    if ((system->stiff && !keeps_mass) || solver->kind == DK_SOLVER_CHEBYSHEV)
+    if (!system->open && ((system->stiff && !keeps_mass) || solver->kind == DK_SOLVER_CHEBYSHEV))
         DK_TRY(build_mass_fix(scope, system, solver));
     if (solver->kind == DK_SOLVER_DENSE)
         DK_TRY(dk_strips_of(scope, system->matrix, 1, &solver->matrix));

@@ -11,6 +11,7 @@ enum { DK_MAX_DENSE_UNKNOWNS = 8192 };
 typedef struct {
     const dk_matrix *matrix;
     bool symmetric;
+    bool open;  /* it does not conserve mass, so a right side may have any, and nothing is mended */
     bool stiff; /* so large that its rounding would show in the mass */
     /* Coefficients of the constant 1, and the weights that integrate a vector. An orthonormal basis shares them. */
     const double *constant, *mass;
@@ -41,7 +42,7 @@ typedef struct {
 /* DKDG_ERROR_INPUT means that the kind asked for cannot do this matrix. */
 dkdg_status dk_solver_build(dk_scope *scope, const dk_system *system, dk_solver *solver);
 size_t dk_solver_work_rows(const dk_solver *solver);
-/* Solves for a right side of no mass, which is lost. The solution has none either, to rounding. Returns the last pass,
- * which would put the solution at `target`, so that the caller can add to it. */
+/* Solves for a right side of no mass, which is lost. The solution has none either, to rounding. An open system takes
+ * any. Returns the last pass, which would put the solution at `target`, so that the caller can add to it. */
 dk_pass dk_solver_schedule(const dk_solver *solver, bool single, dk_schedule *schedule, size_t vector, size_t work,
                            size_t target);

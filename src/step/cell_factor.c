@@ -6,11 +6,28 @@
 #define DK_VECTOR_BYTES 0
 #include "kernels/noise.h"
 
+static dkdg_status join_mobilities(dk_scope *scope, const dk_settings *settings, dk_noise *noise)
+{
+    dk_instruction *code = NULL;
+    uint32_t *start;
+    DK_NEW(scope, start, settings->species_count + 1);
+    for (size_t s = 0; s < settings->species_count; s++) {
+        const dk_expr *own = &settings->species[s].mobility;
+        start[s + 1] = start[s] + (uint32_t)own->length;
+        DK_RESERVE(scope, code, start[s + 1]);
+        memcpy(code + start[s], own->code, (size_t)own->length * sizeof *code);
+    }
+    noise->species = (int)settings->species_count;
+    noise->mobility = code;
+    noise->mobility_start = start;
+    noise->mobility_length = dk_any_species(settings, dk_has_mobility) ? (int)start[noise->species] : 0;
+    return DKDG_OK;
+}
+
 dkdg_status dk_block_rule_create(dk_scope *scope, const dk_problem *problem, int degree, dk_block_rule *block)
 {
     const dk_space *space = &problem->space;
-    const dk_settings *settings = problem->settings;
-    const size_t m = dk_basis_size(space->dim, degree), cells = space->mesh->cells;
+    const size_t m = dk_basis_size(space->dim, degree), cells = problem->cells;
     dk_rule rule;
     double *basis, *tested, *weight, *scale;
     DK_TRY(dk_simplex_rule(scope, space->dim, DK_MAX(space->degree + 2 * degree, 2), &rule));
@@ -23,17 +40,15 @@ dkdg_status dk_block_rule_create(dk_scope *scope, const dk_problem *problem, int
             for (size_t j = 0; j <= i; j++)
                 weight[e++] = rule.weights[q] * tested[q * m + i] * tested[q * m + j];
     for (size_t cell = 0; cell < cells; cell++)
-        scale[cell] = 1 / space->root_volume[cell];
+        scale[cell] = 1 / dk_root_volume(problem, cell);
     block->weights = rule.weights;
     block->basis = tested;
     block->noise = (dk_noise){.shape = {space->dim, (int)space->modes, (int)m, (int)rule.count},
                               .cells = cells,
                               .scale = scale,
                               .basis = basis,
-                              .weight = weight,
-                              .mobility = settings->model.mobility.code,
-                              .mobility_length = dk_has_mobility(settings) ? settings->model.mobility.length : 0};
-    return DKDG_OK;
+                              .weight = weight};
+    return join_mobilities(scope, problem->settings, &block->noise);
 }
 
 void dk_cell_densities(const dk_noise *noise, const double *state, size_t cell, double *densities)
@@ -43,12 +58,15 @@ void dk_cell_densities(const dk_noise *noise, const double *state, size_t cell, 
     dk_scale(points, ((const double *)noise->scale)[cell], densities);
 }
 
-void dk_cell_factor(const dk_noise *noise, const double *densities, double *factor)
+void dk_cell_factor(const dk_noise *noise, size_t cell, const double *densities, double *factor)
 {
-    const size_t entries = dk_factor_size(noise), length = (size_t)noise->mobility_length;
+    const size_t entries = dk_factor_size(noise), species = cell / (noise->cells / (size_t)noise->species);
+    const uint32_t *code = noise->mobility_start + species;
     for (size_t q = 0; q < (size_t)noise->shape.points; q++) {
         const dk_arguments rho = {&(double){0}, densities + q, 1, 1};
-        const double mobility = length ? dk_formula_value(noise->mobility, length, &rho) : densities[q];
+        const double mobility = noise->mobility_length
+                                    ? dk_formula_value(noise->mobility + code[0], code[1] - code[0], &rho)
+                                    : densities[q];
         dk_block_add((int)entries, (const double *)noise->weight + q * entries, lane_positive(mobility), q == 0, factor,
                      1);
     }

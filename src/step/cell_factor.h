@@ -21,6 +21,6 @@ static inline size_t dk_factor_size(const dk_noise *noise)
 /* A state's density at one cell's points. */
 void dk_cell_densities(const dk_noise *noise, const double *state, size_t cell, double *densities);
 /* From those; `factor` gets dk_factor_size numbers. */
-void dk_cell_factor(const dk_noise *noise, const double *densities, double *factor);
+void dk_cell_factor(const dk_noise *noise, size_t cell, const double *densities, double *factor);
 /* row = row R */
 void dk_times_factor(const dk_noise *noise, const double *factor, double *row);

@@ -3,6 +3,7 @@
 #include "base/dense.h"
 #include "fem/assemble.h"
 #include "solve/circulant.h"
+#include "step/carrier.h"
 
 static dkdg_status factor_field(dk_scope *scope, const dk_space *space, double *constant, bool gpu, dk_matrix *a,
                                 dk_coulomb *c)
@@ -76,16 +77,23 @@ void dk_look_for_collapse(const dk_problem *problem, const double *u, size_t str
                           dk_collapse_sign *sign)
 {
     const dk_space *space = &problem->space;
-    const double strength = -problem->settings->model.coulomb.strength / problem->settings->model.diffusivity,
-                 screening = problem->settings->model.coulomb.screening, parts = space->dim == 3 ? 6 : space->dim;
+    const dk_settings *settings = problem->settings;
+    const double strength = -settings->model.coulomb.strength, screening = settings->model.coulomb.screening,
+                 parts = space->dim == 3 ? 6 : space->dim;
     for (size_t cell = 0; cell < problem->mesh.cells && strength > 0 && !sign->seen;
          cell++, u += space->modes * stride) {
-        double square = 0;
-        for (size_t i = 0; i < space->modes; i++)
-            square += u[i * stride] * u[i * stride];
+        double rate = -screening * screening;
+        for (size_t s = 0; s < problem->species; s++) {
+            const dk_species *own = &settings->species[s];
+            double square = 0;
+            for (size_t i = s * space->dofs; i < s * space->dofs + space->modes; i++)
+                square += u[i * stride] * u[i * stride];
+            rate += strength / own->diffusivity * own->charge * own->charge *
+                    dk_carried(dk_carries_mobility(settings, own) ? &own->mobility : NULL,
+                               sqrt(square) / space->root_volume[cell]);
+        }
         const double volume = parts * space->root_volume[cell] * space->root_volume[cell];
         const double area = space->dim == 1 ? volume * volume : space->dim == 2 ? volume : cbrt(volume * volume);
-        const double rate = strength * sqrt(square) / space->root_volume[cell] - screening * screening;
         if (rate * area > 2 * space->degree * space->degree)
             *sign = (dk_collapse_sign){true, cell, time};
     }

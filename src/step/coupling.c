@@ -19,7 +19,7 @@ static dkdg_status project(dk_scope *scope, const dk_coupling *c, const dk_noise
     const size_t n = (size_t)tables->shape.flux_modes, each = children_of(c);
     dk_rule rule;
     double *basis;
-    *kind = (dk_coarsening){.tables = tables, .width = fine->mesh->cells * n * n};
+    *kind = (dk_coarsening){.tables = tables, .width = tables->cells * n * n};
     DK_NEW(scope, kind->projection, kind->width);
     DK_TRY(dk_simplex_rule(scope, fine->dim, DK_MAX(2 * degree, 1), &rule));
     DK_TRY(dk_basis_table(scope, fine->dim, degree, rule.count, rule.points, &basis));
@@ -37,6 +37,8 @@ static dkdg_status project(dk_scope *scope, const dk_coupling *c, const dk_noise
         }
         DK_TRY(dk_poll_round(scope, k));
     }
+    for (size_t own = fine->mesh->cells * n * n, i = own; i < kind->width; i++)
+        kind->projection[i] = kind->projection[i - own];
     return DKDG_OK;
 }
 
@@ -57,10 +59,10 @@ void dk_coarsening_weights(const dk_coupling *c, const dk_coarsening *kind, cons
 {
     const size_t n = (size_t)kind->tables->shape.flux_modes, each = children_of(c), block = n * n * each;
     memcpy(weights, kind->projection, kind->width * sizeof *weights);
-    for (size_t parent = 0; parent < c->coarse->problem->mesh.cells; parent++, weights += block) {
+    for (size_t parent = 0; parent < c->coarse->problem->cells; parent++, weights += block) {
         for (size_t k = 0; k < each; k++) {
-            dk_cell_factor(kind->tables,
-                           densities + c->children[parent * each + k] * (size_t)kind->tables->shape.points, factor);
+            const size_t child = c->children[parent * each + k];
+            dk_cell_factor(kind->tables, child, densities + child * (size_t)kind->tables->shape.points, factor);
             for (size_t i = 0; i < n; i++)
                 dk_times_factor(kind->tables, factor, weights + (i * each + k) * n);
         }
@@ -100,7 +102,7 @@ static dk_pass placed(const joiner *j, const side *s, dk_pass pass)
         pass.source[k] = row_of(s, pass.source[k]);
     pass.mean += j->mean_width;
     pass.weights = j->weight_width;
-    pass.first_cell = s->first_cell;
+    pass.first_cell += s->first_cell;
     pass.first_control = s->first_control;
     pass.later_controls = s->later_controls;
     pass.drawn = true;
@@ -199,6 +201,9 @@ dkdg_status dk_coupling_build(dk_scope *scope, const dk_stepper *fine, const dk_
     const dk_space *space = &fine->problem->space;
     uint32_t *children;
     DK_TRY(dk_find_children(scope, space->mesh, &coarse->problem->mesh, &children));
+    DK_RESERVE(scope, children, fine->problem->cells);
+    for (size_t k = space->mesh->cells; k < fine->problem->cells; k++)
+        children[k] = children[k - space->mesh->cells] + (uint32_t)space->mesh->cells;
     *c = (dk_coupling){.fine = fine, .coarse = coarse, .children = children};
     DK_TRY(project(scope, c, &fine->rule.noise, space->flux_degree, &c->noise));
     if (dk_starts_at_random(fine))

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "solve/solver.h"
+#include "step/forcing.h"
 #include "step/positivity.h"
 #include "step/transport.h"
 
@@ -14,18 +15,26 @@ typedef struct {
     bool jitter;   /* round the matrix another way, to see how much that matters */
 } dk_step_options;
 
+/* One species' implicit part. */
+typedef struct {
+    bool incremental;     /* the step solves for the state's change, not for the state */
+    dk_strips divergence; /* theta sqrt(2 sigma dt/N) G' */
+    dk_strips decay;      /* -theta dt A, if incremental */
+    dk_solver solver;
+    dk_exchange exchange;
+    dk_positivity positivity; /* none for a precise step */
+} dk_implicit;
+
 typedef struct {
     double dt;
-    double stiffness; /* the largest entry of theta dt A: a step loses about that many roundings */
-    size_t stiffest_cell;
+    double stiffness;     /* the largest entry of theta dt A: a step loses about that many roundings */
+    size_t stiffest_cell; /* of a whole state */
     bool continuous;
-    bool incremental;          /* the step solves for the state's change, not for the state */
-    dk_strips divergence;      /* theta sqrt(2 sigma dt/N) G' */
-    dk_strips decay;           /* -theta dt A, if incremental */
     dk_strips gather, scatter; /* E' and E, for cg */
-    dk_solver implicit, mass;  /* the mass matrix needs a solver only for cg */
-    dk_transport transport;
-    dk_positivity positivity; /* none for a precise step */
+    dk_solver mass;            /* for cg */
+    dk_implicit implicit[DK_MAX_SPECIES];
+    dk_forcing forcing;
+    dk_transport transport[DK_MAX_SPECIES];
 } dk_operators;
 
 dkdg_status dk_operators_build(dk_scope *scope, const dk_problem *problem, const dk_step_options *options,

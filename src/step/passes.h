@@ -1,4 +1,4 @@
-/* Writes a stepper's operators as passes. This is the one place that knows the time schemes. */
+/* Writes a stepper's operators as passes. passes.c is the one place that knows the time schemes. */
 #pragma once
 
 #include "step/stepper.h"

@@ -97,17 +97,37 @@ static void explain(pilot *p, size_t bytes, dk_collapse_sign *sign)
     const dk_problem *problem = p->stepper->problem;
     const bool sudden = 4 * MARGIN * need_of_saved(p, bytes) < (double)p->stepper->substeps;
     for (size_t path = 0; path < p->width && !sign->seen; path++) {
-        double size = 0, highest = 0;
-        for (size_t cell = 0; cell < problem->mesh.cells; cell++) {
+        double size = 0, mass = 0, highest = 0;
+        for (size_t cell = 0; cell < problem->cells; cell++) {
             const double mean = p->saved[cell * problem->space.modes * p->width + path],
-                         root = problem->space.root_volume[cell];
+                         root = dk_root_volume(problem, cell);
             size += fabs(mean) * root;
-            sign->cell = mean / root > highest ? cell : sign->cell;
+            mass += mean * root;
+            sign->cell = mean / root > highest ? cell % problem->mesh.cells : sign->cell;
             highest = fmax(highest, mean / root);
         }
-        sign->seen = sudden || size > 1.2 * problem->mass;
+        sign->seen = dk_interacts(problem) && (sudden || size > 1.2 * fmax(problem->mass, mass));
         sign->time = (double)p->step * p->stepper->operators.dt;
     }
+}
+
+/* A carried mobility may grow steeper with the density than the watch, which was made for `assumed`, allows for.
+ * Returns how much, once the saved state has been noted. */
+static double note_densities(const pilot *p, const dk_pace *assumed, dk_pace *pace)
+{
+    const dk_problem *problem = p->stepper->problem;
+    double faster = 1;
+    for (size_t s = 0; s < problem->species; s++) {
+        const dk_carrier *carrier = &p->stepper->operators.transport[s].carrier;
+        if (!carrier->mobility || carrier->bounded)
+            continue;
+        for (size_t cell = s * problem->mesh.cells; cell < (s + 1) * problem->mesh.cells; cell++)
+            pace->densest[s] =
+                fmax(pace->densest[s], dk_max_abs(p->width, p->saved + cell * problem->space.modes * p->width) /
+                                           dk_root_volume(problem, cell));
+        faster = fmax(faster, dk_wave_speed(carrier, pace->densest[s]) / dk_wave_speed(carrier, assumed->densest[s]));
+    }
+    return faster;
 }
 
 /* A step that came too near is taken again with more sub-steps. One that went past may have gone wild, and says no more
@@ -120,6 +140,7 @@ dkdg_status dk_run_pilot(dk_scope *scope, dk_stepper *stepper, bool noisy, size_
     DK_SCOPE(work, scope);
     pilot p = {stepper, noisy, noisy && stepper->host.dofs <= FEW_DOFS ? unit->precision[0] : unit->lone[0],
                .scope = work};
+    const dk_pace assumed = *pace;
     *pace = (dk_pace){
         .steps = stepper->steps, .substeps = 1, .dt = dt, .stable_dt = INFINITY, .stiffness = pace->stiffness};
     dk_progress_phase(scope, "finding the interaction's speeds");
@@ -128,7 +149,7 @@ dkdg_status dk_run_pilot(dk_scope *scope, dk_stepper *stepper, bool noisy, size_
     const size_t bytes = p.program.dofs * p.width * sizeof *p.rows;
     for (p.step = 0; p.step < stepper->steps && pace->substeps <= patience;) {
         memcpy(p.saved, p.rows, bytes);
-        const double nearness = take_step(&p), count = (double)pace->substeps;
+        const double nearness = take_step(&p) * note_densities(&p, &assumed, pace), count = (double)pace->substeps;
         DK_TRY(p.step % 16 && p.program.dofs * pace->substeps < FEW_DOFS
                    ? DKDG_OK
                    : dk_progress(scope, (double)p.step / (double)stepper->steps, -1));

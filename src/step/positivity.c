@@ -5,7 +5,7 @@
 
 #include <math.h>
 
-/* A column that adds to the mass of `cell`, at the cost of `other`. */
+/* A column that adds to the mass of `cell`, at the cost of `other`; or of the reservoirs, if that is the same. */
 typedef struct {
     uint32_t cell, other, column;
     double value;
@@ -25,7 +25,7 @@ typedef struct {
 
 static dkdg_status add_transfer(builder *b, transfers *list, transfer t)
 {
-    if (t.cell == t.other || t.value == 0)
+    if (t.value == 0)
         return DKDG_OK;
     DK_RESERVE(b->work, list->at, list->count + 1);
     list->at[list->count++] = t;
@@ -43,21 +43,33 @@ static dkdg_status list_matrix(builder *b, const dk_strips *matrix, size_t width
     for (uint32_t cell = 0; cell < b->space->mesh->cells; cell++) {
         const size_t strip = cell * b->space->modes / height;
         for (size_t e = matrix->start[strip]; e < matrix->start[strip + 1]; e++)
-            DK_TRY(add_transfer(
-                b, list,
-                (transfer){cell, (uint32_t)(matrix->column[e] / width), matrix->column[e],
-                           gain * b->space->root_volume[cell] * ((const double *)matrix->value)[e * height]}));
+            if (matrix->column[e] / width != cell)
+                DK_TRY(add_transfer(
+                    b, list,
+                    (transfer){cell, (uint32_t)(matrix->column[e] / width), matrix->column[e],
+                               gain * b->space->root_volume[cell] * ((const double *)matrix->value)[e * height]}));
         DK_TRY(dk_poll_round(b->scope, cell));
     }
     return DKDG_OK;
 }
 
-static dkdg_status list_facets(builder *b, size_t points, transfers *list)
+static dkdg_status list_facets(builder *b, const dk_transport *t, transfers *list)
 {
-    const dk_mesh *mesh = b->space->mesh;
-    for (size_t i = 0; i < mesh->facet_count * points; i++) {
-        const dk_facet *facet = &mesh->facets[i / points];
-        DK_TRY(add_transfer(b, list, (transfer){facet->cell[1], facet->cell[0], (uint32_t)i, 1}));
+    for (size_t i = 0; i < dk_flux_count(t); i++) {
+        const dk_facet facet = dk_transport_facet(t, b->space->mesh, i / t->points);
+        const bool wall = i / t->points >= b->space->mesh->facet_count;
+        if (wall || facet.cell[0] != facet.cell[1])
+            DK_TRY(add_transfer(b, list, (transfer){facet.cell[1], facet.cell[0], (uint32_t)i, wall ? -1 : 1}));
+    }
+    return DKDG_OK;
+}
+
+/* A cell has `width` columns; or 0, if all share one. */
+static dkdg_status list_exchange(builder *b, const double *gains, size_t width, transfers *list)
+{
+    for (size_t i = 0; gains && i < b->space->mesh->cells * DK_MAX(width, 1); i++) {
+        const uint32_t cell = (uint32_t)(i / DK_MAX(width, 1));
+        DK_TRY(add_transfer(b, list, (transfer){cell, cell, width ? (uint32_t)i : 0, gains[i]}));
     }
     return DKDG_OK;
 }
@@ -96,6 +108,11 @@ static uint32_t cell_of(const builder *b, size_t end)
     return (uint32_t)(b->pairs[end / 2] >> (end % 2 ? 0 : 32));
 }
 
+static bool is_link(const builder *b, size_t end)
+{
+    return end % 2 == 0 || cell_of(b, end) != cell_of(b, end ^ 1);
+}
+
 static dkdg_status link_cells(const builder *b, dk_limiter *limiter)
 {
     const size_t cells = b->space->mesh->cells;
@@ -104,11 +121,12 @@ static dkdg_status link_cells(const builder *b, dk_limiter *limiter)
     DK_NEW(b->scope, start, cells + 2);
     DK_NEW(b->scope, links, 2 * b->pair_count + 1);
     for (size_t end = 0; end < 2 * b->pair_count; end++)
-        start[cell_of(b, end) + 2]++;
+        start[cell_of(b, end) + 2] += is_link(b, end);
     for (size_t cell = 0; cell < cells; cell++)
         start[cell + 2] += start[cell + 1];
     for (size_t end = 0; end < 2 * b->pair_count; end++)
-        links[start[cell_of(b, end) + 1]++] = (dk_link){cell_of(b, end ^ 1), (uint32_t)end};
+        if (is_link(b, end))
+            links[start[cell_of(b, end) + 1]++] = (dk_link){cell_of(b, end ^ 1), (uint32_t)end};
     limiter->link_start = start;
     limiter->links = links;
     return DKDG_OK;
@@ -175,24 +193,29 @@ static dkdg_status bound_shapes(dk_scope *scope, const dk_space *space, dk_limit
     return DKDG_OK;
 }
 
-dkdg_status dk_positivity_build(dk_scope *scope, const dk_problem *problem, const dk_strips *decay,
-                                const dk_strips *divergence, double gain, size_t facet_points,
+dkdg_status dk_positivity_build(dk_scope *scope, const dk_problem *problem, size_t species, const dk_step_terms *terms,
                                 dk_positivity *positivity)
 {
     const dk_space *space = &problem->space;
     DK_SCOPE(work, scope);
     builder b = {.scope = scope, .work = work, .space = space};
-    transfers diffusion = {NULL, 0}, noise = {NULL, 0}, transport = {NULL, 0};
+    transfers diffusion = {NULL, 0}, noise = {NULL, 0}, transport = {NULL, 0}, supply = {NULL, 0};
+    const size_t fluxes = (size_t)space->dim * space->flux_modes;
     DK_NEW(work, b.pairs, 1);
-    DK_TRY(list_matrix(&b, decay, space->modes, gain, &diffusion));
-    DK_TRY(list_matrix(&b, divergence, (size_t)space->dim * space->flux_modes, gain, &noise));
-    DK_TRY(list_facets(&b, facet_points, &transport));
+    DK_TRY(list_matrix(&b, terms->decay, space->modes, terms->gain, &diffusion));
+    DK_TRY(list_matrix(&b, terms->divergence, fluxes, terms->gain, &noise));
+    DK_TRY(list_facets(&b, terms->transport, &transport));
+    DK_TRY(list_exchange(&b, terms->exchange->by_state, space->modes, &diffusion));
+    DK_TRY(list_exchange(&b, terms->exchange->by_noise, fluxes, &noise));
+    DK_TRY(list_exchange(&b, terms->exchange->supplied, 0, &supply));
     positivity->pairs = b.pair_count = dk_sort_unique(b.pair_count, b.pairs);
     DK_TRY(gather(&b, &diffusion, &positivity->diffusion));
     DK_TRY(gather(&b, &noise, &positivity->noise));
     DK_TRY(gather(&b, &transport, &positivity->transport));
+    if (supply.count)
+        DK_TRY(gather(&b, &supply, &positivity->supply));
     DK_NEW(scope, positivity->limiter, 1);
-    positivity->limiter->cell_mass = problem->mass / (double)problem->mesh.cells;
+    positivity->limiter->cell_mass = problem->populations[species].usual_mass / (double)problem->mesh.cells;
     /* Each decade costs sweeps, except on a line. */
     positivity->limiter->remainder = space->dim > 1 ? 1e-10 : 0;
     DK_TRY(link_cells(&b, positivity->limiter));

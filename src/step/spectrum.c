@@ -129,7 +129,7 @@ static dkdg_status build_on_lattice(dk_scope *scope, dk_scope *work, const dk_pr
     return DKDG_OK;
 }
 
-dkdg_status dk_spectrum_schedule(dk_scope *scope, const dk_problem *problem, dk_schedule *schedule)
+dkdg_status dk_spectrum_schedule(dk_scope *scope, const dk_problem *problem, dk_spectrum_passes *spectrum)
 {
     const dk_pass_role role = DK_ROLE_SPECTRUM;
     bool on_lattice = problem->lattice.place;
@@ -137,21 +137,35 @@ dkdg_status dk_spectrum_schedule(dk_scope *scope, const dk_problem *problem, dk_
         on_lattice = on_lattice && dk_largest_prime_factor(problem->lattice.sites[axis]) <= DK_LARGEST_RADIX;
     DK_SCOPE(work, scope);
     dk_strips weights;
-    *schedule = (dk_schedule){.scope = scope};
-    size_t source = dk_schedule_rows(schedule, problem->space.dofs);
-    if (on_lattice) {
-        dk_transform *transform;
+    dk_schedule *schedule = &spectrum->schedule;
+    dk_transform *transform = NULL;
+    *schedule = (dk_schedule){.scope = scope, .rows = problem->dofs};
+    if (on_lattice)
         DK_NEW(scope, transform, 1);
-        DK_TRY(build_on_lattice(scope, work, problem, transform, &weights));
-        source = dk_schedule_rows(schedule, transform->tables.rows);
-        dk_schedule_add(schedule, dk_fourier_of(role, &transform->tables, 0, source));
-    } else {
-        DK_TRY(build_dense(scope, work, problem, &weights));
-    }
+    DK_TRY(on_lattice ? build_on_lattice(scope, work, problem, transform, &weights)
+                      : build_dense(scope, work, problem, &weights));
     dk_scope_close(work);
-    const size_t waves = dk_schedule_rows(schedule, weights.strips * (size_t)weights.height);
-    dk_schedule_add(schedule, dk_product_of(role, waves, 1, &weights, source));
-    dk_schedule_add(schedule,
-                    (dk_pass){.kind = DK_PASS_POWER, .role = role, .count = problem->waves.count, .source = {waves}});
+    const size_t grid = dk_schedule_rows(schedule, on_lattice ? transform->tables.rows : 0),
+                 each = weights.strips * (size_t)weights.height, count = problem->waves.count;
+    spectrum->width = problem->species * each;
+    spectrum->first_row = dk_schedule_rows(schedule, spectrum->width);
+    for (size_t s = 0; s < problem->species; s++) {
+        const size_t density = s * problem->space.dofs;
+        if (on_lattice)
+            dk_schedule_add(schedule, dk_fourier_of(role, &transform->tables, density, grid));
+        dk_schedule_add(schedule,
+                        dk_product_of(role, spectrum->first_row + s * each, 1, &weights, on_lattice ? grid : density));
+    }
+    spectrum->transforms = schedule->count;
+    for (size_t a = 0, pair = 0; a < problem->species; a++)
+        for (size_t b = a; b < problem->species; b++, pair++)
+            dk_schedule_add(schedule,
+                            (dk_pass){.kind = DK_PASS_POWER,
+                                      .role = role,
+                                      .count = count,
+                                      .target = pair * count,
+                                      .source = {spectrum->first_row + a * each, spectrum->first_row + b * each},
+                                      .mean = a * each,
+                                      .weights = b * each});
     return dk_scope_status(scope);
 }

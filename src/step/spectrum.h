@@ -5,5 +5,11 @@
 #include "problem/problem.h"
 #include "solve/transform.h"
 
-/* The schedule's workspace begins with the state. Its last pass reads the coefficients, as [wave][2]. */
-dkdg_status dk_spectrum_schedule(dk_scope *scope, const dk_problem *problem, dk_schedule *schedule);
+typedef struct {
+    dk_schedule schedule; /* its workspace begins with the state */
+    size_t transforms;    /* of its passes, which come before those that add to the spectrum */
+    size_t first_row,
+        width; /* of the coefficients that they leave: each species' [wave][2], and perhaps a few rows more */
+} dk_spectrum_passes;
+
+dkdg_status dk_spectrum_schedule(dk_scope *scope, const dk_problem *problem, dk_spectrum_passes *spectrum);

@@ -6,10 +6,14 @@
 #include "step/cell_factor.h"
 
 typedef struct {
-    dk_block_rule rule;
     dk_strips root;
     dk_strips mass;    /* a row: the mass that Z adds */
     dk_strips profile; /* a column of mass 1: m(rho)+ for independent particles, and otherwise constant */
+} dk_species_start;
+
+typedef struct {
+    dk_block_rule rule;
+    dk_species_start species[DK_MAX_SPECIES];
 } dk_random_start;
 
 dkdg_status dk_random_start_build(dk_scope *scope, const dk_problem *problem, const double *initial,

@@ -12,17 +12,17 @@ dkdg_status dk_stepper_build(dk_scope *scope, const dk_problem *problem, const d
     DK_TRY(dk_operators_build(scope, problem, options, &stepper->operators));
     DK_TRY(dk_block_rule_create(scope, problem, space->flux_degree, &stepper->rule));
     stepper->host = (dk_program){.noise = stepper->rule.noise,
-                                 .dofs = space->dofs,
+                                 .dofs = problem->dofs,
                                  .refinement = 1,
-                                 .limited = stepper->operators.positivity.limiter != NULL,
+                                 .limited = stepper->operators.implicit->positivity.limiter != NULL,
                                  .seed = problem->settings->ensemble.seed,
-                                 .flux_rows = problem->mesh.cells * (size_t)space->dim * space->flux_modes,
+                                 .flux_rows = problem->cells * (size_t)space->dim * space->flux_modes,
                                  .observables = problem->settings->observable_count};
     if (stepper->operators.continuous)
         DK_TRY(dk_project_initial(scope, stepper));
     if (problem->settings->model.start != DK_FIXED_START)
         DK_TRY(dk_random_start_build(scope, problem, stepper->initial, &stepper->start));
-    if (dk_interacts(problem))
+    if (dk_is_nonlinear(problem))
         DK_TRY(dk_choose_substeps(scope, options, stepper));
     if (problem->settings->output.spectrum.count && !options->precise && !options->jitter)
         DK_TRY(dk_spectrum_schedule(scope, problem, &stepper->spectrum));

@@ -26,21 +26,40 @@ static double courant_limit(const dk_problem *problem)
     return 2 / ((p + 1) * (p + 2));
 }
 
-/* At the highest speed that a low-rank force can give. */
-static double bounded_dt(const dk_problem *problem)
+/* Whether the speeds have a bound for any density: a field has none, nor has a mass that reservoirs add to, nor a
+ * mobility without a capacity. */
+static bool has_bound(const dk_stepper *stepper)
 {
+    const dk_problem *problem = stepper->problem;
+    bool bounded =
+        !dk_has_field(problem) && !(dk_interacts(problem) && dk_any_species(problem->settings, dk_is_supplied));
+    for (size_t s = 0; s < problem->species; s++) {
+        const dk_carrier *carrier = &stepper->operators.transport[s].carrier;
+        bounded = bounded && (!carrier->mobility || carrier->bounded);
+    }
+    return bounded;
+}
+
+static double bounded_dt(const dk_stepper *stepper)
+{
+    const dk_problem *problem = stepper->problem;
     const double margin = 0.9;
-    double width = INFINITY;
+    double width = INFINITY, speed = 0;
     for (size_t cell = 0; cell < problem->mesh.cells; cell++)
         width = fmin(width, cell_width(&problem->mesh, cell));
-    return margin * courant_limit(problem) * width / (problem->interaction.low_rank.largest_force * problem->mass);
+    for (size_t s = 0; s < problem->species; s++) {
+        const dk_transport *t = &stepper->operators.transport[s];
+        speed = fmax(speed, dk_wave_speed(&t->carrier, 0) * (dk_low_rank_speed(problem, s) + t->flow_speed));
+    }
+    return margin * courant_limit(problem) * width / speed;
 }
 
 /* The fastest rate of any small wave about a density of 1, by the power method, which falls a little short. */
 static dkdg_status measure_stiffness(dk_scope *scope, dk_stepper *stepper, double *stiffness)
 {
     enum { ROUNDS = 8 };
-    const dk_space *space = &stepper->problem->space;
+    const dk_problem *problem = stepper->problem;
+    const size_t modes = problem->space.modes;
     DK_SCOPE(work, scope);
     dk_schedule schedule;
     size_t density;
@@ -48,15 +67,15 @@ static dkdg_status measure_stiffness(dk_scope *scope, dk_stepper *stepper, doubl
     stepper->substeps = 1;
     DK_TRY(dk_write_linearised_transport(work, stepper, &schedule, &density));
     DK_NEW(work, rows, schedule.rows);
-    for (size_t i = 0; i < space->dofs; i++) {
+    for (size_t i = 0; i < problem->dofs; i++) {
         rows[i] = dk_scrambled(i) - 0.5;
-        rows[density + i] = i % space->modes ? 0 : space->root_volume[i / space->modes];
+        rows[density + i] = i % modes ? 0 : dk_root_volume(problem, i / modes);
     }
     *stiffness = 1;
-    for (int round = 0; round<ROUNDS && * stiffness> 0; round++) {
-        dk_scale(space->dofs, 1 / *stiffness, rows);
+    for (int round = 0; (round < ROUNDS) && *stiffness > 0; round++) {
+        dk_scale(problem->dofs, 1 / *stiffness, rows);
         dk_schedule_run(schedule.passes, schedule.count, rows);
-        *stiffness = sqrt(dk_dot(space->dofs, rows, rows));
+        *stiffness = sqrt(dk_dot(problem->dofs, rows, rows));
         DK_TRY(dk_poll(scope));
     }
     *stiffness *= 1.2;
@@ -65,27 +84,29 @@ static dkdg_status measure_stiffness(dk_scope *scope, dk_stepper *stepper, doubl
 }
 
 /* A facet's speed is the sum of its points' rows, over its area. These Runge-Kutta steps damp rates up to 2 over dt. */
-static dkdg_status build_watch(dk_scope *scope, dk_stepper *stepper, double stiffness)
+static dkdg_status build_watch(dk_scope *scope, dk_stepper *stepper, size_t species, const dk_pace *pace)
 {
     const dk_problem *problem = stepper->problem;
     const dk_mesh *mesh = &problem->mesh;
-    const dk_transport *t = &stepper->operators.transport;
-    const size_t points = dk_facet_points(t, mesh);
+    const dk_transport *t = &stepper->operators.transport[species];
+    const size_t points = t->points;
+    const double faster = dk_wave_speed(&t->carrier, pace->densest[species]), stiffness = faster * pace->stiffness;
     DK_SCOPE(work, scope);
     dk_strip_builder speeds, densities;
     double *sums, *widths;
     DK_NEW(work, sums, t->coefficients);
     DK_NEW(work, widths, mesh->cells);
-    DK_TRY(dk_strips_begin(scope, 1, mesh->facet_count, &speeds));
-    DK_TRY(dk_strips_begin(scope, 1, mesh->facet_count, &densities));
+    DK_TRY(dk_strips_begin(scope, 1, t->facets, &speeds));
+    DK_TRY(dk_strips_begin(scope, 1, t->facets, &densities));
     for (size_t cell = 0; cell < mesh->cells; cell++)
         widths[cell] = cell_width(mesh, cell);
-    for (size_t f = 0; f < mesh->facet_count; f++, dk_strips_next(&speeds), dk_strips_next(&densities)) {
-        const uint32_t *cells = mesh->facets[f].cell;
+    for (size_t f = 0; f < t->facets; f++, dk_strips_next(&speeds), dk_strips_next(&densities)) {
+        const dk_facet facet = dk_transport_facet(t, mesh, f);
+        const uint32_t *cells = facet.cell;
         const dk_cell_map map = dk_map_cell(mesh, cells[0]);
         dk_point normal;
-        const double scale = dk_side_normal(&map, mesh->facets[f].side[0], &normal) * courant_limit(problem) *
-                             fmin(widths[cells[0]], widths[cells[1]]);
+        const double scale = dk_side_normal(&map, facet.side[0], &normal) * courant_limit(problem) *
+                             fmin(widths[cells[0]], widths[cells[1]]) / faster;
         const size_t first = t->speeds.start[f * points], last = t->speeds.start[(f + 1) * points];
         for (size_t e = first; e < last; e++)
             sums[t->speeds.column[e]] += ((const double *)t->speeds.value)[e] / scale;
@@ -98,8 +119,15 @@ static dkdg_status build_watch(dk_scope *scope, dk_stepper *stepper, double stif
                                  &(double){stiffness / 4 / problem->space.root_volume[cells[side]]}, -1));
         DK_TRY(dk_poll_round(scope, f));
     }
-    stepper->watch = (dk_watch){dk_strips_view(&speeds), dk_strips_view(&densities)};
+    stepper->watches[species] = (dk_watch){dk_strips_view(&speeds), dk_strips_view(&densities)};
     dk_scope_close(work);
+    return DKDG_OK;
+}
+
+static dkdg_status build_watches(dk_scope *scope, dk_stepper *stepper, const dk_pace *pace)
+{
+    for (size_t s = 0; s < stepper->problem->species; s++)
+        DK_TRY(build_watch(scope, stepper, s, pace));
     return DKDG_OK;
 }
 
@@ -109,11 +137,11 @@ static dkdg_status refuse_count(dk_scope *scope, const dk_stepper *stepper, doub
     if (stepper->collapse.seen)
         return dk_fail(scope, DKDG_ERROR_NUMERICAL, "%s",
                        dk_collapse_text(scope, stepper->problem, &stepper->collapse));
-    return dk_settings_fail(
-        scope, settings, "time.steps",
-        "the interaction would need at least %.3g sub-steps in each step, and the limit is %d; take "
-        "more steps",
-        count, DK_MAX_SUBSTEPS);
+    return dk_settings_fail(scope, settings, "time.steps",
+                            "%s would need at least %.3g sub-steps in each step, and the limit is %d; take "
+                            "more steps",
+                            dk_has_interaction(settings) ? "the interaction" : dk_interaction_key(settings), count,
+                            DK_MAX_SUBSTEPS);
 }
 
 /* Sets the watch, and the count if it is not given. A pilot gives up once it is past `most`. */
@@ -124,13 +152,16 @@ static dkdg_status follow_velocities(dk_scope *scope, const dk_step_options *opt
     if (pace.stiffness == 0)
         DK_TRY(measure_stiffness(scope, stepper, &pace.stiffness));
     known->stiffness = pace.stiffness;
-    DK_TRY(build_watch(scope, stepper, pace.stiffness));
+    DK_TRY(build_watches(scope, stepper, &pace));
     if (given) {
         stepper->substeps = given;
         return DKDG_OK;
     }
-    if (options->precise || pace.steps != stepper->steps || pace.dt != stepper->operators.dt)
+    if (options->precise || pace.steps != stepper->steps || pace.dt != stepper->operators.dt) {
         DK_TRY(dk_run_pilot(scope, stepper, !options->precise, most, &pace));
+        if (dk_max_abs(DK_MAX_SPECIES, pace.densest) > 0)
+            DK_TRY(build_watches(scope, stepper, &pace));
+    }
     if (!options->precise)
         *known = pace;
     stepper->substeps = pace.substeps;
@@ -144,11 +175,11 @@ dkdg_status dk_choose_substeps(dk_scope *scope, const dk_step_options *options, 
     const dk_problem *problem = stepper->problem;
     const size_t given = problem->settings->time.substeps;
     const double duration = stepper->operators.dt / (problem->settings->time.scheme == DK_MIDPOINT ? 2 : 1);
-    const double safe_dt = dk_has_field(problem) ? 0 : bounded_dt(problem), bound = ceil(duration / safe_dt);
-    if (given == DK_BOUND_SUBSTEPS && dk_has_field(problem))
-        return dk_settings_fail(
-            scope, problem->settings, "time.substeps",
-            "only a low-rank force has a bound, and this interaction is not one; use auto or a number");
+    const double safe_dt = has_bound(stepper) ? bounded_dt(stepper) : 0, bound = fmax(ceil(duration / safe_dt), 1);
+    if (given == DK_BOUND_SUBSTEPS && !has_bound(stepper))
+        return dk_settings_fail(scope, problem->settings, "time.substeps",
+                                "only a low-rank force has a bound, and only while no reservoir adds mass and any "
+                                "mobility that it carries has a capacity; use auto or a number");
     if (given ? given != DK_BOUND_SUBSTEPS && (double)given < bound : bound > KEPT_BOUND) {
         const size_t most = bound <= DK_MAX_SUBSTEPS ? (size_t)bound / LEAST_GAIN : DK_MAX_SUBSTEPS;
         DK_SCOPE(watch, scope);
@@ -156,7 +187,7 @@ dkdg_status dk_choose_substeps(dk_scope *scope, const dk_step_options *options, 
         if (given || stepper->substeps <= most)
             return DKDG_OK;
         dk_scope_close(watch);
-        stepper->watch = (dk_watch){.speeds = {.strips = 0}};
+        memset(stepper->watches, 0, sizeof stepper->watches);
         stepper->collapse.seen = stepper->collapse.seen && dk_has_field(problem);
     }
     const double count = given && given != DK_BOUND_SUBSTEPS ? (double)given : bound;

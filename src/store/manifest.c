@@ -15,9 +15,11 @@ static const char *const goal_keys[] = {"ensemble.paths", "ensemble.tolerance", 
 
 /* Keys that the first release lacked, with their defaults as text. At those, a config is the one that it wrote. */
 static const char *const later_keys[][2] = {
-    {"functionals", "{}"},       {"model.start", "fixed"},  {"space.positivity", "false"},
-    {"ensemble.levels", "null"}, {"model.coulomb", "null"}, {"space.interaction", "auto"},
-    {"time.substeps", "auto"},   {"output.series", "null"}, {"output.spectrum", "null"}};
+    {"functionals", "{}"},       {"model.start", "fixed"},       {"space.positivity", "false"},
+    {"ensemble.levels", "null"}, {"model.coulomb", "null"},      {"space.interaction", "auto"},
+    {"time.substeps", "auto"},   {"output.series", "null"},      {"output.spectrum", "null"},
+    {"model.drift", "null"},     {"model.transport", "density"}, {"model.reservoirs", "null"},
+    {"model.species", "null"}};
 
 static void remove_value(dk_node *config, const char *key)
 {

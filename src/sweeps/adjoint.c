@@ -3,6 +3,7 @@
 #include "backend/upload.h"
 #include "base/dense.h"
 #include "base/parallel.h"
+#include "step/carrier.h"
 
 #include <string.h>
 
@@ -29,11 +30,16 @@ static bool is_bilinear(const dk_pass *pass)
     return pass->matrix[1].factor != NULL;
 }
 
+static const dk_expr *mobility_of(const dk_host_step *host, const dk_pass *pass)
+{
+    return &host->stepper->problem->settings->species[pass->species].mobility;
+}
+
 /* What a nonlinear pass is about to read, as its kernel expects it. */
 static void record(const dk_host_step *host, const dk_pass *pass, const double *rows, double *mean)
 {
     const dk_noise *noise = &host->program->noise;
-    const size_t dofs = host->program->dofs;
+    const size_t dofs = host->stepper->problem->space.dofs;
     if (pass->kind == DK_PASS_NOISE) {
         for (size_t cell = 0; cell < noise->cells; cell++)
             dk_cell_densities(noise, rows + pass->source[0], cell, mean + cell * (size_t)noise->shape.points);
@@ -51,10 +57,32 @@ static void record(const dk_host_step *host, const dk_pass *pass, const double *
     } else if (pass->kind == DK_PASS_WATCH) {
         for (size_t k = 0; k < 2 * pass->count; k++)
             mean[k] = dk_strip_dot(&pass->matrix[k % 2], k / 2, rows + pass->source[k % 2]);
+    } else if (pass->kind == DK_PASS_MOBILITY) {
+        for (const double *rho = rows + pass->source[0]; rho < rows + pass->source[0] + pass->count; rho++) {
+            *mean++ = *rho;
+            *mean++ = dk_carried(mobility_of(host, pass), *rho);
+            *mean++ = dk_carried_slope(mobility_of(host, pass), *rho);
+        }
+    } else if (pass->kind == DK_PASS_TALLY) {
+        *mean = rows[pass->source[1]];
     } else if (is_bilinear(pass)) {
         memcpy(mean, rows + pass->source[1], dofs * sizeof *mean);
-        memcpy(mean + dofs, rows + pass->coefficients, host->stepper->operators.transport.coefficients * sizeof *mean);
+        memcpy(mean + dofs, rows + pass->coefficients, pass->factors * sizeof *mean);
     }
+}
+
+/* The passes that move the noise-free path, and that the kernels' table for the host lacks. */
+static bool is_pointwise(const dk_pass *pass)
+{
+    return pass->kind == DK_PASS_UNIT || pass->kind == DK_PASS_MOBILITY;
+}
+
+static void run_pointwise(const dk_host_step *host, const dk_pass *pass, double *rows)
+{
+    if (pass->kind == DK_PASS_UNIT)
+        rows[pass->target] = 1;
+    for (size_t row = 0; pass->kind == DK_PASS_MOBILITY && row < pass->count; row++)
+        rows[pass->target + row] = dk_carried(mobility_of(host, pass), rows[pass->source[0] + row]);
 }
 
 typedef struct {
@@ -69,11 +97,14 @@ static void step_share(void *context, const dk_team *team, size_t member)
         const dk_pass *pass = &p->host->program->passes[k];
         if (p->mean && !member)
             record(p->host, pass, p->rows, p->mean + pass->mean);
-        if (pass->kind == DK_PASS_NOISE || pass->kind >= DK_PASS_NORMALS)
+        if (pass->kind == DK_PASS_NOISE || (pass->kind >= DK_PASS_NORMALS && !is_pointwise(pass)))
             continue;
         if (team && p->mean)
             team->meet(team);
-        p->host->kernels->pass(pass, p->rows, team, member);
+        if (!is_pointwise(pass))
+            p->host->kernels->pass(pass, p->rows, team, member);
+        else if (!member)
+            run_pointwise(p->host, pass, p->rows);
         if (team)
             team->meet(team);
     }
@@ -101,6 +132,14 @@ static void transpose_upwind(const dk_pass *pass, double *adjoint, const double 
     }
 }
 
+static void transpose_mobility(const dk_pass *pass, double *adjoint, const double *mean)
+{
+    for (size_t row = 0; row < pass->count; row++) {
+        adjoint[pass->source[0] + row] += mean[3 * row + 2] * adjoint[pass->target + row];
+        adjoint[pass->target + row] = 0;
+    }
+}
+
 static void transpose_bilinear(const dk_pass *pass, double *adjoint, const double *mean, size_t dofs)
 {
     const dk_strips *matrix = &pass->matrix[1];
@@ -120,11 +159,13 @@ static void step_back(const dk_host_step *host, size_t first, size_t last, doubl
     while (last-- > first) {
         const dk_pass *pass = &host->program->passes[last];
         if (mean && is_bilinear(pass))
-            transpose_bilinear(pass, adjoint, mean + pass->mean, host->program->dofs);
+            transpose_bilinear(pass, adjoint, mean + pass->mean, host->stepper->problem->space.dofs);
         if (pass->kind < DK_PASS_UPWIND || pass->kind == DK_PASS_FOURIER)
             host->kernels->transposed(pass, adjoint);
         else if (pass->kind == DK_PASS_UPWIND && mean)
             transpose_upwind(pass, adjoint, mean + pass->mean);
+        else if (pass->kind == DK_PASS_MOBILITY && mean)
+            transpose_mobility(pass, adjoint, mean + pass->mean);
     }
 }
 

@@ -23,7 +23,8 @@ dkdg_status dk_poll_step(dk_scope *scope, dk_host_step *host, double fraction);
 void dk_step_forwards(const dk_host_step *host, double *rows, double *mean);
 
 /* A step backwards has two parts. After the first, the flux rows hold the sensitivity to the noise. `mean` is the
- * step's row of the background, which only an interaction needs. */
+ * step's row of the background, which only an explicit flux needs. What the reservoirs' loads add to the function
+ * builds up in the unit row, from step to step. */
 void dk_adjoint_to_noise(const dk_host_step *host, double *adjoint, const double *mean);
 void dk_adjoint_from_noise(const dk_host_step *host, double *adjoint, const double *mean);
 /* Through a random start. `sensitivity` is [dof], to its normals. The state's adjoint stays as it is. */

@@ -117,6 +117,8 @@ dkdg_status dk_exact_moments(dk_scope *scope, const dk_stepper *stepper, double 
     DK_NEW(work, s.load, (size_t)program->noise.shape.points);
     DK_NEW(work, cumulants, s.indices.count);
     DK_TRY(sweep_back(work, &s));
+    for (size_t index = 1; index < s.indices.count && dk_any_species(settings, dk_is_open); index++)
+        cumulants[index] = s.psi[index * program->rows + stepper->unit_row];
     if (dk_starts_at_random(stepper))
         DK_TRY(add_start(work, &s, cumulants));
     for (size_t index = 1; index < s.indices.count; index++)

@@ -73,7 +73,7 @@ static void weigh(const dk_history *h, const double *densities, double *weights)
     const size_t in_cell = dk_cell_fluxes(noise->shape);
     const double root_particles = sqrt(h->host.stepper->problem->settings->model.particles);
     for (size_t cell = 0; cell < noise->cells; cell++) {
-        dk_cell_factor(noise, densities + cell * (size_t)noise->shape.points, h->block);
+        dk_cell_factor(noise, cell, densities + cell * (size_t)noise->shape.points, h->block);
         for (size_t m = 0; m < h->controls; m++) {
             double *g = weights + m * h->host.program->flux_rows + cell * in_cell;
             dk_scale(in_cell, root_particles, g);
@@ -123,7 +123,7 @@ static dkdg_status sweep_window(dk_history *h, size_t index, bool wanted, double
 static dkdg_status weigh_start(dk_history *h, double *covariance)
 {
     const dk_problem *problem = h->host.stepper->problem;
-    const size_t dofs = problem->space.dofs;
+    const size_t dofs = problem->dofs;
     DK_NEW(h->scope, h->opening_weights, h->controls * dofs);
     for (size_t m = 0; m < h->controls; m++) {
         double *adjoint = h->adjoints + m * h->host.program->rows;

@@ -1,9 +1,9 @@
-/* The path without noise, which without an interaction is also the mean; and what it shows of the problem. */
+/* The path without noise, which without a nonlinear flux is also the mean; and what it shows of the problem. */
 #pragma once
 
 #include "step/stepper.h"
 
-/* Of one cell, over time. */
+/* Of one of a state's cells, over time. */
 typedef struct {
     double lowest, highest; /* mean density */
     double peak;            /* the highest density at a node, when an observable or a field is taken */
@@ -12,11 +12,13 @@ typedef struct {
 } dk_cell_history;
 
 typedef struct {
-    double *values; /* [observable] */
-    double *last;   /* [dof] */
-    double *fields; /* [field time][dof], for deviations */
-    double *series; /* [series time][observable] */
-    double *waves;  /* [spectrum time][wave][2], likewise */
+    double *values;                /* [observable] */
+    double *last;                  /* [dof] */
+    double *fields;                /* [field time][dof], for deviations */
+    double *series;                /* [series time][observable] */
+    double *waves;                 /* [spectrum time][wave_width], likewise */
+    double masses[DK_MAX_SPECIES]; /* the means over the spectrum's times */
+    double mass;                   /* the problem's, or the last if reservoirs have made that more */
     dk_collapse_sign collapse;
     dk_cell_history *cells;
     double fewest_particles, lowest_density, mass_drift;

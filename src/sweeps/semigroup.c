@@ -12,7 +12,8 @@ struct dk_semigroup {
     dk_scope *scope, *factor_scope;
     const dk_problem *problem;
     double time, goal;
-    size_t parts;
+    size_t parts, size; /* of the time; and of a vector, whose last number is left out if nothing comes in */
+    double unit;        /* of that number, which makes it about as large as the others */
     dk_stepper stepper;
     dk_host_step host;
     double *rows, *basis, *start; /* a workspace; [vector][dof]; and the vector as it was given */
@@ -69,15 +70,26 @@ static void small_exponential(dk_semigroup *s, size_t n, double *column)
         column[i] = e[i * n] + (i == 0);
 }
 
+/* out = B v */
+static void apply_step(dk_semigroup *s, const double *v, double *out)
+{
+    const size_t dofs = s->problem->dofs;
+    memcpy(s->rows, v, dofs * sizeof *v);
+    dk_adjoint_to_noise(&s->host, s->rows, NULL);
+    dk_adjoint_from_noise(&s->host, s->rows, NULL);
+    memcpy(out, s->rows, dofs * sizeof *v);
+    if (s->size == dofs)
+        return;
+    out[dofs] = v[dofs] + s->rows[s->stepper.unit_row] / s->unit;
+    s->rows[s->stepper.unit_row] = 0;
+}
+
 /* Adds vector n to the basis, orthogonalised twice. Returns its length before it was normalised. */
 static double extend(dk_semigroup *s, size_t n)
 {
-    const size_t dofs = s->problem->space.dofs;
+    const size_t dofs = s->size;
     double *next = s->basis + n * dofs;
-    memcpy(s->rows, next - dofs, dofs * sizeof *next);
-    dk_adjoint_to_noise(&s->host, s->rows, NULL);
-    dk_adjoint_from_noise(&s->host, s->rows, NULL);
-    memcpy(next, s->rows, dofs * sizeof *next);
+    apply_step(s, next - dofs, next);
     for (size_t k = 0; k < 2 * n; k++) {
         const double overlap = dk_dot(dofs, s->basis + k % n * dofs, next);
         dk_axpy(dofs, -overlap, s->basis + k % n * dofs, next);
@@ -91,7 +103,7 @@ static double extend(dk_semigroup *s, size_t n)
 /* One part of the time. It leaves the vector alone unless it has `converged`. */
 static dkdg_status advance(dk_semigroup *s, double *v, bool *converged)
 {
-    const size_t dofs = s->problem->space.dofs;
+    const size_t dofs = s->size;
     const double largest = dk_max_abs(dofs, v);
     double now[MOST_VECTORS] = {0}, before[MOST_VECTORS] = {0};
     *converged = largest == 0;
@@ -121,14 +133,17 @@ static dkdg_status advance(dk_semigroup *s, double *v, bool *converged)
 
 dkdg_status dk_semigroup_apply(dk_semigroup *s, double *v)
 {
-    const size_t bytes = s->problem->space.dofs * sizeof *v;
+    const size_t bytes = s->size * sizeof *v;
+    v[s->problem->dofs] /= s->unit;
     memcpy(s->start, v, bytes);
     for (;;) {
         bool converged = true;
         for (size_t part = 0; part < s->parts && converged; part++)
             DK_TRY(advance(s, v, &converged));
-        if (converged)
+        if (converged) {
+            v[s->problem->dofs] *= s->unit;
             return DKDG_OK;
+        }
         if (s->parts == MOST_PARTS)
             return dk_fail(s->scope, DKDG_ERROR_NUMERICAL, "the drift is too strong beside the diffusion");
         s->parts *= 4;
@@ -147,8 +162,10 @@ dkdg_status dk_semigroup_create(dk_scope *scope, const dk_problem *problem, doub
     s->time = time;
     s->goal = goal;
     s->parts = 1;
-    DK_NEW(scope, s->basis, (MOST_VECTORS + 1) * problem->space.dofs);
-    DK_NEW(scope, s->start, problem->space.dofs);
+    s->size = problem->dofs + dk_any_species(problem->settings, dk_is_supplied);
+    s->unit = problem->mass / sqrt(problem->mesh.volume);
+    DK_NEW(scope, s->basis, (MOST_VECTORS + 1) * s->size);
+    DK_NEW(scope, s->start, s->size);
     *semigroup = s;
     return factor(s);
 }

@@ -12,5 +12,6 @@ typedef struct dk_semigroup dk_semigroup;
 /* The problem has the Euler scheme, and no interaction. `goal` is relative to a vector's norm. */
 dkdg_status dk_semigroup_create(dk_scope *scope, const dk_problem *problem, double time, double goal,
                                 dk_semigroup **semigroup);
-/* In place. */
+/* A vector is a state's coefficients, and one number more. That gains the sum of the function over the particles that
+ * the reservoirs send in during the time, each of weight 1/N, in the mean. In place. */
 dkdg_status dk_semigroup_apply(dk_semigroup *semigroup, double *v);

@@ -81,7 +81,7 @@ static dkdg_status read_mesh(dk_scope *scope, const uint8_t *data, size_t size)
 {
     dk_raw_mesh raw;
     dk_mesh mesh, fine;
-    DK_TRY(dk_raw_mesh_gmsh(scope, as_text(scope, data, size), size, "fuzz", &raw));
+    DK_TRY(dk_raw_mesh_gmsh(scope, as_text(scope, data, size), size, "fuzz", size % 4 != 0, &raw));
     DK_TRY(dk_raw_mesh_connect(scope, &raw, &mesh));
     DK_TRY(dk_order_cells(scope, &mesh, size % 2));
     require(mesh.volume > 0 && 2 * mesh.facet_count <= mesh.cells * (size_t)(mesh.dim + 1),

@@ -60,7 +60,7 @@ typedef struct {
     const void *enter, *leave; /* the states of the sub-batch that starts at path `index`, to and from the workspace */
     const void *next_step;
     const void *coupling, *limit; /* the staged plan's pass `index`; the limiter in blocks of (paths, workers) */
-    const void *looking;          /* likewise */
+    const void *general;          /* likewise */
     const void *fourier;          /* its phase `first` */
     const void *around_library;   /* the same for cuFFT's grid: the copy there, the product, or the copy back */
     const void *convert;          /* `width` values from `vector` to `work` */

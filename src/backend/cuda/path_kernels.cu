@@ -137,12 +137,12 @@ DK_INLINE void couple_normals(const dk_launch &l, size_t column, size_t worker)
 }
 DK_KERNEL(coupling, couple_normals)
 
-DK_INLINE void look(const dk_launch &l, size_t column, size_t worker)
+DK_INLINE void general_rows(const dk_launch &l, size_t column, size_t worker)
 {
     const dk_tile tile = cursor_tile(l, column, worker);
-    dk_looking_pass(&l.program, &l.program.passes[l.index], &tile, staged_step(l).mean);
+    dk_general_pass(&l.program, &l.program.passes[l.index], &tile, staged_step(l).mean);
 }
-DK_KERNEL(looking, look)
+DK_KERNEL(general, general_rows)
 
 DK_INLINE void fourier_phase(const dk_launch &l, size_t column, size_t worker)
 {
@@ -270,7 +270,7 @@ const dk_path_kernels *TABLE(void)
                                           (const void *)next_step,
                                           (const void *)coupling,
                                           (const void *)limit,
-                                          (const void *)looking,
+                                          (const void *)general,
                                           (const void *)fourier,
                                           (const void *)around_library,
                                           (const void *)convert};

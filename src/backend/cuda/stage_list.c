@@ -13,13 +13,13 @@ typedef struct {
     dk_sparse_library *sparse;
     size_t first_pass;  /* of the part that is being listed */
     size_t ordered_row; /* the first of a vector in the order of its factor */
-    /* For each factor, each side's step's, mass matrix's and Coulomb field's: into that order, its diagonal blocks, and
-     * back. */
+    /* For each factor, each side's species', mass matrix's and Coulomb field's: into that order, its diagonal blocks,
+     * and back. */
     struct {
         const size_t *upper;
         dk_strips gather, diagonal, scatter;
         uint32_t *turn; /* [strip]: its place in the order; or NULL */
-    } factors[6];
+    } factors[2 * (DK_MAX_SPECIES + 2)];
 } lister;
 
 static size_t ordered_rows(const dk_program *program)
@@ -97,9 +97,9 @@ static dkdg_status add_propagator(const lister *l, const dk_pass *pass)
     const void *origin = pass->matrix[0].value;
     const dk_stage *earlier = earlier_use(l, origin);
     dk_propagator *made = NULL;
-    const dk_dense_system *system = l->job->dense;
-    while (system->propagator != origin)
-        system++;
+    const dk_dense_system *system = NULL;
+    for (size_t k = 0; !system || system->propagator != origin; k++)
+        system = &l->job->dense[k % 2][k / 2];
     if (!earlier)
         DK_TRY(dk_propagator_create(l->queue, &system->matrix, l->job->single, &made));
     return add_stage(l, (dk_stage){.source = pass->source[0],

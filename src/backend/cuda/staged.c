@@ -96,8 +96,8 @@ static dkdg_status queue_step(const stages *s, dk_launch l)
             DK_TRY(queue_limiter(s, &l));
         else if (pass->kind == DK_PASS_FOURIER)
             DK_TRY(queue_fourier(s, at, l));
-        else if (pass->kind == DK_PASS_WATCH || pass->kind == DK_PASS_POWER)
-            DK_TRY(dk_queue_launch(s->queue, dk_kernels_in(s->job->single)->looking, l, l.work_stride, l.slots));
+        else if (dk_is_general_pass(pass))
+            DK_TRY(dk_queue_launch(s->queue, dk_kernels_in(s->job->single)->general, l, l.work_stride, l.slots));
         else if (pass->kind >= DK_PASS_NORMALS)
             DK_TRY(dk_queue_launch(s->queue, dk_kernels_in(s->job->single)->coupling, l, l.work_stride, l.slots));
         else
