@@ -98,17 +98,20 @@ DK_INLINE bool dk_recall_outflow(const dk_limiting *l, dk_index cell, real negli
         recalled += back;
     }
     DK_ROLLED
+    for (const dk_link *link = first; link < last; link++)
+        for (int t = 0; t < DK_LANES && link->neighbour == cell; t++)
+            dk_tally_add(dk_tally(l->tile, DK_TALLY_MASS, t), -1,
+                         share[t] * lane_positive(dk_pair_flux(l, link->pair / 2)[t]));
+    DK_ROLLED
     for (const dk_link *link = first; link < last; link++) {
         lane *flux = dk_pair_flux(l, link->pair / 2);
         lane *theirs = dk_coefficient(l, link->neighbour, 0);
-        const real outwards = (real)(1 - 2 * (int)(link->pair % 2)), their_scale = l->scale[link->neighbour];
+        const real outwards = (real)(1 - 2 * (int)(link->pair % 2)),
+                   their_scale = link->neighbour == cell ? 0 : l->scale[link->neighbour];
         for (int t = 0; t < DK_LANES; t++) {
             const lane back = share[t] * lane_positive(outwards * flux[t]);
             flux[t] = lane_axpy(-outwards, back, flux[t]);
-            if (link->neighbour == cell)
-                dk_tally_add(dk_tally(l->tile, DK_TALLY_MASS, t), -1, back);
-            else
-                theirs[t] = lane_axpy(-their_scale, back, theirs[t]);
+            theirs[t] = lane_axpy(-their_scale, back, theirs[t]);
         }
     }
     return lane_any_less(lane_splat(0), recalled);

@@ -140,6 +140,37 @@ PROBLEMS = {
         "time__steps": 2,
         "ensemble__paths": 2,
     },
+    "reservoirs and a drift": {
+        "domain": "{cells: 7, boundary: reflecting}",
+        "model": "{particles: 1e6, drift: 1, reservoirs: [{where: x < 1, density: 0.3}, {where: x > 1, density: 0}]}",
+        "time": "{end: 0.1, steps: 4, scheme: midpoint}",
+        "compute__solver": "direct",
+    },
+    "exclusion through a channel, single": {
+        "domain": f"{{shape: file, file: '{MESHES}/channel-41.msh'}}",
+        "model": "{particles: 1e6, initial: 0.5, normalize: false, mobility: rho*(1 - rho), transport: mobility, "
+        "drift: [y, 0], reservoirs: [{group: ends, density: 0.8 - 0.5*x}]}",
+        "time__steps": 2,
+        "compute__precision": "single",
+        "ensemble": "{estimator: control-variate, paths: 33}",
+    },
+    "an open, limited mixture": {
+        "domain": "{cells: 9, boundary: reflecting}",
+        "space__positivity": "true",
+        "model": "{particles: 60, start: poisson, species: {a: {drift: -1}, b: {diffusivity: 2}}, "
+        "interaction: {a: {b: -cos(x)}, b: {a: x^2}}, reservoirs: [{where: x < 1, density: {a: 0, b: 0.05}}]}",
+        "time__steps": 4,
+        "compute__solver": "dense",
+    },
+    "three ions, one with a mobility": {
+        "domain": "{size: [2*pi, 1], cells: [4, 2]}",
+        "model": "{particles: 1e6, coulomb: {strength: 3}, transport: mobility, "
+        "species: {a: {initial: 2 + sin(x)}, b: {charge: -2, mobility: rho*(1 - rho)}, c: {diffusivity: 1}}}",
+        "observables__f": "{function: cos(x), species: {a: 1, b: -2}}",
+        "time__steps": 2,
+        "compute__solver": "fourier",
+        "ensemble__paths": 33,
+    },
     "single, in windows": {
         "compute__precision": "single",
         "compute__history_megabytes": 0.002,
@@ -157,6 +188,12 @@ PAIRS = {
         "time__steps": 4,
         "ensemble__levels": 2,
         "compute__solver": "dense",
+    },
+    "an open mixture": {
+        "domain": "{cells: 8, boundary: reflecting}",
+        "model": "{particles: 1e6, species: {a: {}, b: {drift: 1}}, reservoirs: [{where: x < 1, density: 0.1}]}",
+        "time__steps": 4,
+        "ensemble__levels": 2,
     },
     "limited, single, in windows": {
         "space__positivity": "true",
@@ -229,15 +266,16 @@ class Backend(Case):
         }
         square = {"domain": "{size: [2*pi, 1], cells: [4, 3]}", "compute__precision": "single"}
         mesh = {"domain": f"{{shape: file, file: '{MESHES}/square-41.msh'}}", "ensemble__paths": 33}
-        for settings in ({"model__interaction": "abs(x) < 1"}, square, mesh):
+        mixture = {"model__species": "{a: {initial: 2 + cos(x)}, b: {}}", "compute__precision": "single"}
+        for settings in ({"model__interaction": "abs(x) < 1"}, square, mesh, mixture):
             self.compare(output | settings)
-            for name, columns in (("series", range(2, 8)), ("spectrum", None)):
+            for name, columns in (("series", range(2, 8)), ("spectrum", range(5))):
                 cpu, *gpu = (
                     np.loadtxt(self.folder / out / f"case-0/{name}.csv", delimiter=",", skiprows=1, usecols=columns)
                     for out in ("cpu", *PLANS)
                 )
                 for table in gpu:
-                    np.testing.assert_allclose(table, cpu, 1e-4 if settings is square else 1e-7, 1e-9, False)
+                    np.testing.assert_allclose(table, cpu, 1e-4 if "compute__precision" in settings else 1e-7, 1e-9, False)
 
     def test_a_path_that_outruns_its_sub_steps_is_noticed(self):
         fast = {

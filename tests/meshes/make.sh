@@ -5,6 +5,8 @@ cd "$(dirname "$0")"
 for format in 22 41; do
     gmsh -v 1 -2 square.geo -format "msh$format" -o "square-$format.msh"
     gmsh -v 1 -2 square.geo -format "msh$format" -bin -o "square-$format-binary.msh"
+    gmsh -v 1 -2 channel.geo -format "msh$format" -o "channel-$format.msh"
+    gmsh -v 1 -2 channel.geo -format "msh$format" -bin -o "channel-$format-binary.msh"
 done
 gmsh -v 1 -2 square.geo -order 2 -save_parametric -o square-order2.msh
 gmsh -v 1 -2 square.geo -string "Mesh.RecombineAll = 1;" -o square-quadrilaterals.msh

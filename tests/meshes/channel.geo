@@ -1,0 +1,21 @@
+// The unit square, with its walls in physical groups. `middle` is a line inside it, and group 7 has no name.
+Point(1) = {0, 0, 0, 0.5};
+Point(2) = {1, 0, 0, 0.5};
+Point(3) = {1, 1, 0, 0.5};
+Point(4) = {0, 1, 0, 0.5};
+Point(5) = {0.35, 0.55, 0, 0.5};
+Point(6) = {0.65, 0.4, 0, 0.5};
+Line(1) = {1, 2};
+Line(2) = {2, 3};
+Line(3) = {3, 4};
+Line(4) = {4, 1};
+Line(5) = {5, 6};
+Curve Loop(1) = {1, 2, 3, 4};
+Plane Surface(1) = {1};
+Line{5} In Surface{1};
+Physical Curve("inlet", 1) = {4};
+Physical Curve("the outlet", 2) = {2};
+Physical Curve("ends", 3) = {2, 4};
+Physical Curve("middle", 4) = {5};
+Physical Curve(7) = {1, 3};
+Physical Surface("fluid", 1) = {1};
