@@ -298,6 +298,8 @@ dkdg_status dk_build_population(dk_scope *scope, dk_problem *problem, size_t spe
     dk_population *own = &problem->populations[species];
     DK_TRY(find_reservoirs(scope, problem, species));
     DK_TRY(discretise_initial(scope, problem, species));
+    dk_compare_with_start(&problem->local.species[species], &problem->space,
+                          problem->initial + species * problem->space.dofs, &own->reservoirs);
     own->usual_mass = fmax(own->mass, own->reservoirs.highest * problem->mesh.volume);
     DK_TRY(check_flow(scope, problem, species));
     return check_mobility(scope, problem, species);

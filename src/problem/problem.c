@@ -128,6 +128,26 @@ double dk_low_rank_speed(const dk_problem *problem, size_t species)
     return speed;
 }
 
+double dk_ringing_steps(const dk_problem *problem, double dt)
+{
+    double rate = 0;
+    for (size_t s = 0; s < problem->species && problem->settings->time.scheme == DK_MIDPOINT; s++)
+        rate = fmax(rate, problem->populations[s].reservoirs.shock_rate);
+    return rate * dt / 4;
+}
+
+const char *dk_ringing_cause(dk_scope *scope, const dk_problem *problem, double steps)
+{
+    const double lasting = dk_ringing_steps(problem, problem->settings->time.dt);
+    if (!(lasting > steps))
+        return NULL;
+    return dk_format(
+        scope,
+        "the initial density does not match the reservoirs', and the midpoint rule leaves that jump ringing "
+        "beside the walls for some %.2g steps. Use scheme: euler, more steps, or a start that matches",
+        lasting);
+}
+
 dkdg_status dk_refuse_flow(dk_scope *scope, const dk_problem *problem, size_t species)
 {
     const dk_settings *settings = problem->settings;

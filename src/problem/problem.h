@@ -68,6 +68,13 @@ double dk_interaction_error(const dk_problem *problem);
 /* The highest speed that low-rank forces can give a species, while the masses are the usual ones. */
 double dk_low_rank_speed(const dk_problem *problem, size_t species);
 
+/* A start that does not match its reservoirs sets off short waves, which the midpoint rule flips at every step instead
+ * of damping. This is about the number of steps of this length in which they fall by a factor e; or 0. */
+double dk_ringing_steps(const dk_problem *problem, double dt);
+enum { DK_LONG_RINGING = 30 }; /* can upset an explicit flux */
+/* That cause and its cure, if they last for more than so many of the config's steps; or NULL. */
+const char *dk_ringing_cause(dk_scope *scope, const dk_problem *problem, double steps);
+
 static inline dk_flow dk_flow_of(const dk_species *species)
 {
     return (dk_flow){&species->potential, species->drift, species->diffusivity};

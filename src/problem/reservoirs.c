@@ -1,5 +1,7 @@
 #include "problem/reservoirs.h"
 
+#include "base/dense.h"
+
 #include "config/yaml_reader.h"
 
 #include <string.h>
@@ -145,4 +147,23 @@ dkdg_status dk_find_reservoirs(dk_scope *scope, const dk_species *species, const
         }
     dk_scope_close(work);
     return DKDG_OK;
+}
+
+void dk_compare_with_start(const dk_species *species, const dk_space *space, const double *initial,
+                           dk_reservoirs *reservoirs)
+{
+    const dk_held_walls *held = &reservoirs->walls;
+    const double mean = dk_total_mass(space, initial) / space->mesh->volume, p = space->degree;
+    for (size_t w = 0; w < held->count; w++) {
+        const dk_side wall = held->sides[w];
+        const dk_cell_map map = dk_map_cell(space->mesh, wall.cell);
+        const dk_point centre = dk_side_centre(space->mesh, wall.cell, wall.side);
+        double basis[DK_MAX_MODES];
+        dk_basis_at(space->dim, space->degree, dk_to_reference(&map, centre), basis, NULL);
+        const double inside =
+            dk_dot(space->modes, basis, initial + wall.cell * space->modes) / space->root_volume[wall.cell];
+        if (fabs(inside - dk_expr_at(&held->densities[w], centre)) > 0.05 * fmax(mean, reservoirs->highest))
+            reservoirs->shock_rate =
+                fmax(reservoirs->shock_rate, 4 * species->diffusivity * pow(p * (p + 1) / dk_cell_thickness(&map), 2));
+    }
 }

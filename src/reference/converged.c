@@ -14,6 +14,7 @@ static const double goals[] = {1e-9, 2e-7, 1e-5}, budgets[] = {1e9, 2e10, 2e10};
 typedef struct {
     dk_settings settings; /* of the next rung */
     bool limit, refined;
+    bool rings; /* its midpoint steps do, the longer the higher the degree */
     int dim;
     size_t rungs;       /* that gave values */
     double *latest;     /* [moment] */
@@ -117,7 +118,7 @@ static dkdg_status next_rung(dk_scope *scope, ladder *l, double *work)
     dk_settings *s = &l->settings;
     dk_problem_size before, after;
     DK_TRY(dk_problem_measure(scope, s, &before));
-    l->refined = s->space.degree == (l->dim == 3 ? DK_MAX_DEGREE_3D : DK_MAX_DEGREE);
+    l->refined = s->space.degree >= (l->rings ? 4 : l->dim == 3 ? DK_MAX_DEGREE_3D : DK_MAX_DEGREE);
     if (!l->refined)
         s->space.degree = DK_MIN(s->space.degree + (l->dim == 1 ? 2 : 1), (size_t)DK_MAX_DEGREE);
     else if (s->domain.shape != DK_BOX)
@@ -165,6 +166,10 @@ static dkdg_status solve_rung(dk_scope *work, ladder *l)
                     : dk_one_particle_moments(work, &problem, 1e-3 * goal, values, errors));
     if (!isfinite(dk_max_abs(s->moment_count, values)))
         return dk_fail(work, DKDG_ERROR_NUMERICAL, "a power of an observable is not finite");
+    l->rings = dk_ringing_steps(&problem, s->time.end) > 0;
+    for (size_t k = 0; k < s->moment_count && l->rings && l->rungs > 1; k++)
+        if (errors[k] > 30 * (l->changes[3 * k] + l->own_errors[k]) && errors[k] > 1e-4 * l->scales[k])
+            return dk_fail(work, DKDG_ERROR_NUMERICAL, "it would take too many steps");
     for (size_t k = 0; k < s->moment_count; k++) {
         const dk_moment *moment = &s->moments[k];
         const double odd =

@@ -8,8 +8,8 @@
 static const size_t multiples[] = {2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256};
 enum { USED = 4, FEWEST_STEPS = 6, FEWEST_LEVELS = 3 };
 
-/* Half the fewest steps on which the observables fall, and which take the interaction in one sub-step, so that the
- * error is a power series in dt. `work` is that of one step's sweeps. */
+/* Half the fewest steps on which the observables fall, which damp any ringing, and which take the interaction in one
+ * sub-step, so that the error is a power series in dt. `work` is that of one step's sweeps. */
 static dkdg_status find_unit(dk_scope *scope, const dk_problem *problem, size_t *unit, double *work)
 {
     const dk_settings *settings = problem->settings;
@@ -18,7 +18,9 @@ static dkdg_status find_unit(dk_scope *scope, const dk_problem *problem, size_t 
     DK_TRY(
         dk_stepper_build(trial, problem, &(dk_step_options){.steps = settings->time.steps, .precise = true}, &stepper));
     const double stable = stepper.substeps ? settings->time.end / (4 * stepper.stable_dt) : 0;
-    *unit = dk_round_up((size_t)fmax(ceil(stable), FEWEST_STEPS), settings->time.steps / dk_common_step(settings));
+    const double damped = sqrt(dk_ringing_steps(problem, settings->time.end)) / 2;
+    *unit = dk_round_up((size_t)fmax(ceil(fmax(stable, damped)), FEWEST_STEPS),
+                        settings->time.steps / dk_common_step(settings));
     *work =
         dk_step_work(&stepper.host) / (double)DK_MAX(stepper.substeps, 1) * (double)(2 + settings->observable_count);
     dk_scope_close(trial);

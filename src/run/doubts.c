@@ -19,6 +19,20 @@ void dk_note_approximations(dk_scope *scope, const dk_settings *settings)
                 "particles' even moments differ from it by about 1/N, and their odd ones by 1/sqrt(N)");
 }
 
+static void doubt_fields(dk_scope *scope, const dk_problem *problem, const char *prefix)
+{
+    const dk_settings *settings = problem->settings;
+    for (size_t k = 0; k < settings->output.field_count; k++) {
+        const size_t step = settings->output.field_steps[k];
+        const char *cause =
+            step && step <= settings->time.steps ? dk_ringing_cause(scope, problem, (double)step / 3) : NULL;
+        if (cause) {
+            dk_tell(scope, DKDG_WARNING, "%sthe fields are off in the cells at the reservoirs: %s", prefix, cause);
+            return;
+        }
+    }
+}
+
 dkdg_status dk_doubt_path(dk_scope *scope, const dk_stepper *stepper, const dk_noise_free *path, const char *prefix,
                           bool *doubted)
 {
@@ -29,6 +43,7 @@ dkdg_status dk_doubt_path(dk_scope *scope, const dk_stepper *stepper, const dk_n
                 dk_collapse_text(scope, problem, collapse));
     const bool explained = collapse->seen || dk_warn_of_forces(scope, problem, path, prefix);
     dk_scarcity scarcity;
+    doubt_fields(scope, problem, prefix);
     dk_warn_of_mobility(scope, problem, path, prefix);
     DK_TRY(dk_measure_scarcity(scope, stepper, path, &scarcity));
     *doubted = dk_warn_of_scarcity(scope, problem, &scarcity, explained, prefix);

@@ -101,6 +101,9 @@ void dk_look_for_collapse(const dk_problem *problem, const double *u, size_t str
 
 const char *dk_collapse_text(dk_scope *scope, const dk_problem *problem, const dk_collapse_sign *sign)
 {
+    if (dk_ringing_cause(scope, problem, DK_LONG_RINGING))
+        return dk_format(scope, "the density broke up from t = %.3g on, most likely because %s", sign->time,
+                         dk_ringing_cause(scope, problem, DK_LONG_RINGING));
     const dk_patch cell = dk_cell_patch(&problem->mesh, sign->cell);
     const bool few = dk_fewest_particles(problem, problem->initial) < 10 * (double)problem->space.modes;
     const bool attracts = problem->settings->model.coulomb.strength < 0;

@@ -138,6 +138,8 @@ const char *dk_instability_cause(dk_scope *scope, const dk_stepper *stepper)
     const bool steep = highest_peclet(problem, species) > 1;
     if (DBL_EPSILON * stepper->operators.stiffness * (double)stepper->steps > (steep ? 1e-2 : 1e-8))
         return dk_stiffness_cause(scope, problem, &stepper->operators);
+    if (dk_is_nonlinear(problem) && dk_ringing_cause(scope, problem, DK_LONG_RINGING))
+        return dk_ringing_cause(scope, problem, DK_LONG_RINGING);
     if (steep) {
         const dk_patch cell = dk_cell_patch(&problem->mesh, forces->steepest);
         return dk_format(scope,
