@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import boxes
+import mixtures
 import numpy_solver
 import studies
 from cases import CASES, PARTICLES, Case, Sample, dkdg, print_table, rate
@@ -140,6 +141,7 @@ def main() -> int:
         "few",
         "phases",
         "features",
+        "mixtures",
         "growth",
         "estimators",
         "multilevel",
@@ -147,7 +149,7 @@ def main() -> int:
         "limiter",
     ]
     parser.add_argument("--dkdg", type=Path, default=Path(__file__).parent.parent / "build" / "dkdg")
-    parser.add_argument("--against", type=Path, help="another build of dkdg, for the part `fourier`")
+    parser.add_argument("--against", type=Path, help="another build of dkdg, for `fourier` and `mixtures`")
     parser.add_argument("--jax", type=Path, default=Path(sys.executable), help="a Python that has JAX")
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--only", choices=parts, nargs="+", default=parts)
@@ -174,6 +176,8 @@ def main() -> int:
         phases(program)
     if "features" in arguments.only:
         features(program, arguments.repeats)
+    if "mixtures" in arguments.only:
+        mixtures.costs(program, arguments.against, arguments.repeats)
     if "growth" in arguments.only:
         growth(program, arguments.repeats)
     if "estimators" in arguments.only:

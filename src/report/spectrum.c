@@ -121,7 +121,7 @@ static dkdg_status plot_pairs(dk_scope *scope, dk_folder *folder, spectrum s, co
     dk_text_add(
         script,
         "set title 'The partial structure factors%s'\nset xlabel '|k|'\nset ylabel 'S(k)'\nset xrange [0:%.6g]\n"
-        "set key outside right top\n",
+        "set key outside right top\nset pointintervalbox 0\nset offsets 0, 0, graph 0.04, graph 0.04\n",
         s.waves->dim > 1 ? ", and their means over directions" : "", 1.03 * s.longest);
     shade_depression(scope, &s, script);
     dk_text_add(script, "plot 1 with lines dashtype 2 linecolor '#777777' title 'an ideal gas'");
@@ -151,8 +151,10 @@ static void write_rows(spectrum *s, dk_text *csv)
         dk_text_add(csv, "%.15g,%.15g,%.15g", k.x[0], k.x[1], k.x[2]);
         dk_csv_number(csv, value.value);
         dk_csv_number(csv, value.error);
-        if (settings->species_count > 1)
-            dk_text_add(csv, ",%s,%s", settings->species[s->a].name, settings->species[s->b].name);
+        for (int second = 0; second < 2 && settings->species_count > 1; second++) {
+            dk_text_add(csv, ",");
+            dk_csv_text(csv, settings->species[second ? s->b : s->a].name);
+        }
         dk_text_add(csv, "\n");
         s->lowest = value.value > 0 && s->a == s->b ? fmin(s->lowest, value.value) : s->lowest;
         s->highest = fmax(s->highest, value.value);

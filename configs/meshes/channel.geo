@@ -1,0 +1,21 @@
+// A channel with a round obstacle, an inlet and an outlet.  gmsh -2 channel.geo
+h = 0.08;
+Point(1) = {-0.7, -0.5, 0, h};
+Point(2) = {1.3, -0.5, 0, h};
+Point(3) = {1.3, 0.5, 0, h};
+Point(4) = {-0.7, 0.5, 0, h};
+Point(5) = {0, 0, 0, h};
+Point(6) = {0.15, 0, 0, h / 3};
+Point(7) = {-0.15, 0, 0, h / 3};
+Line(1) = {1, 2};
+Line(2) = {2, 3};
+Line(3) = {3, 4};
+Line(4) = {4, 1};
+Circle(5) = {6, 5, 7};
+Circle(6) = {7, 5, 6};
+Curve Loop(1) = {1, 2, 3, 4};
+Curve Loop(2) = {5, 6};
+Plane Surface(1) = {1, 2};
+Physical Curve("inlet") = {4};
+Physical Curve("outlet") = {2};
+Physical Surface("fluid") = {1};
