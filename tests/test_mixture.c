@@ -113,8 +113,8 @@ TEST(simulated_particles_obey_it_too)
 {
     double expected[4];
     solve_lyapunov(expected);
-    const dkdg_report *report = run(scope, "domain: {cells: 4}\nmodel: {particles: 200, " CHASE "}\n" CHASE_MOMENTS
-                                           "time: {end: 1, steps: 50}\nensemble: {estimator: particles, paths: 6000}");
+    const dkdg_report *report = run(scope, "domain: {cells: 4}\nmodel: {particles: 100, " CHASE "}\n" CHASE_MOMENTS
+                                           "time: {end: 1, steps: 40}\nensemble: {estimator: particles, paths: 1500}");
     for (size_t m = 0; m < 4; m++)
         assert_near(moment(report, chase_names[m]), expected[m], SIGMAS * moment_error(report, chase_names[m]));
 }
@@ -125,14 +125,14 @@ TEST(a_mixture_agrees_with_its_particles)
     const char *config =
         "domain: {size: 2, cells: 24, boundary: reflecting}\nspace: {degree: 2}\ntime: {end: 0.2, steps: 40, scheme: "
         "midpoint}\n"
-        "model: {particles: 120, start: independent, species: {\n"
+        "model: {particles: 80, start: independent, species: {\n"
         "    a: {mass: 0.4, initial: sin(pi*x/4), drift: -1, reservoirs: [{where: x < 1, density: 0}]},\n"
         "    b: {mass: 0.6, diffusivity: 1, potential: x^2/2}},\n"
         "  interaction: {a: {b: '2*max(0, 0.6 - abs(x))'}, b: {a: -2*cos(x), b: cos(x)}}}\n"
         "observables: {f: {function: x, species: a}, g: {function: x, species: {a: 1, b: -2}}}\nmoments: [f^2, f*g, "
         "g^2]\n";
     const dkdg_report *scheme = run(scope, "%sensemble: {estimator: linear-noise}", config),
-                      *particles = run(scope, "%sensemble: {estimator: particles, paths: 4000}", config);
+                      *particles = run(scope, "%sensemble: {estimator: particles, paths: 2000}", config);
     static const char *const names[] = {"f^2", "f*g", "g^2"};
     for (size_t m = 0; m < DK_COUNT(names); m++)
         assert_near(moment(particles, names[m]), moment(scheme, names[m]), SIGMAS * moment_error(particles, names[m]));

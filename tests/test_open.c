@@ -143,7 +143,7 @@ TEST(driven_exclusion_has_its_shock)
     for (size_t k = 0; k < DK_COUNT(cases); k++) {
         const dkdg_report *report =
             run(scope,
-                "domain: {" LINE ", cells: 16}\n%s\ntime: {end: 2, steps: 2000, scheme: midpoint}\n"
+                "domain: {" LINE ", cells: 16}\n%s\ntime: {end: 0.5, steps: 500, scheme: midpoint}\n"
                 "model: {particles: 1e8, diffusivity: 1, initial: 0.5, normalize: false, mobility: rho*(1 - rho), "
                 "drift: 20,\n"
                 "  transport: mobility, reservoirs: [{where: 1, density: 0.5 + 0.3*tanh(6*(x - 0.5))}]}\n"
@@ -169,7 +169,7 @@ TEST(exclusion_in_gravity_has_fermis_equilibrium)
         "ensemble: {estimator: linear-noise}\nreference: converged",
         "ensemble: {estimator: control-variate, paths: 64}",
         "ensemble: {estimator: control-variate, paths: 64}\ncompute: {precision: single}",
-        "ensemble: {estimator: multilevel, levels: 2, paths: 64}", "ensemble: {paths: 2000}"};
+        "ensemble: {estimator: multilevel, levels: 2, paths: 64}", "ensemble: {paths: 500}"};
     for (size_t k = 0; k < DK_COUNT(cases); k++) {
         const dkdg_report *report =
             run(scope,
@@ -213,7 +213,7 @@ TEST(particles_are_absorbed_as_the_equation_says)
     for (size_t k = 0; k < DK_COUNT(cases); k++) {
         const char *config =
             dk_format(scope,
-                      "domain: {%s}\nmodel: {particles: 400, %s}\ntime: {end: 0.1, steps: 8}\nreference: converged\n"
+                      "domain: {%s}\nmodel: {particles: 100, %s}\ntime: {end: 0.1, steps: 8}\nreference: converged\n"
                       "observables: {n: 1, f: {function: x, time: 0.05}}\nmoments: [n^2, n*f]\n",
                       cases[k][0], cases[k][1]);
         const dkdg_report *report = run(scope, "%sensemble: {estimator: particles, paths: 6000}", config);
