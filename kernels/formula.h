@@ -50,13 +50,17 @@ typedef enum {
     DK_OP_EQUAL,
     DK_OP_NOT_EQUAL,
     /* three operands */
-    DK_OP_IF
+    DK_OP_IF,
+    DK_OP_SPLINE /* of x, y and z; only the host has it */
 } dk_op;
 
 typedef struct {
     dk_op op;
-    int index;       /* a variable's number, or an integer power */
-    double constant; /* a value, or a fractional power */
+    int index; /* a variable's number, or an integer power */
+    union {
+        double constant; /* a value, or a fractional power */
+        const struct dk_spline *spline;
+    };
 } dk_instruction;
 
 DK_INLINE int dk_operand_count(dk_op op)
@@ -116,6 +120,7 @@ DK_INLINE double dk_apply(const dk_instruction *instruction, double a, double b,
     case DK_OP_NOT_EQUAL:     return a != b;
     case DK_OP_IF:            return a != 0 ? b : c;
     case DK_OP_FRACTIONAL_POWER: return pow(a, instruction->constant);
+    case DK_OP_SPLINE:        return NAN;
     case DK_OP_INTEGER_POWER: break;
     }
     // clang-format on

@@ -10,7 +10,7 @@ if(DKDG_FUZZ)
   return()
 endif()
 
-dkdg_require(cmocka cmocka.h libcmocka-dev)
+dkdg_require(cmocka cmocka.h libcmocka-dev libcmocka-devel cmocka)
 find_path(DKDG_RANDOM123_INCLUDE Random123/philox.h REQUIRED)
 # Debian's own Python comes first, since that is where its NumPy and meshio go.
 find_program(DKDG_PYTHON python3 HINTS /usr/bin REQUIRED)

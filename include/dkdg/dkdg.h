@@ -73,6 +73,8 @@ DKDG_API dkdg_status dkdg_options_create(dkdg_options **options, dkdg_error *err
 /* Without a folder, nothing is written. */
 DKDG_API dkdg_status dkdg_options_set_folder(dkdg_options *options, const char *folder, dkdg_error *error);
 DKDG_API void dkdg_options_set_resume(dkdg_options *options, int resume);
+/* Whether a run starts gnuplot, as it does by default. The plots' scripts are written either way. */
+DKDG_API void dkdg_options_set_drawing(dkdg_options *options, int draw);
 DKDG_API void dkdg_options_set_shard(dkdg_options *options, size_t index, size_t count);
 DKDG_API void dkdg_options_set_team(dkdg_options *options, const dkdg_team *team);
 DKDG_API void dkdg_options_set_callbacks(dkdg_options *options, dkdg_message_callback message,
@@ -94,6 +96,8 @@ DKDG_API dkdg_status dkdg_merge(const char *const *shard_folders, size_t count, 
 DKDG_API dkdg_status dkdg_bench(const dkdg_config *config, const dkdg_options *options, dkdg_report **report,
                                 dkdg_error *error);
 DKDG_API dkdg_status dkdg_info(dkdg_report **report, dkdg_error *error);
+/* The JSON Schema of a config. */
+DKDG_API dkdg_status dkdg_schema(dkdg_report **report, dkdg_error *error);
 DKDG_API dkdg_status dkdg_selftest(const dkdg_options *options, dkdg_report **report, dkdg_error *error);
 
 /* Both strings live as long as the report. For a run, the JSON is that of results.json. */

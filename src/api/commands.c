@@ -4,7 +4,7 @@
 #include "run/merge.h"
 #include "run/study.h"
 
-typedef enum { RUN, CHECK, BENCH, MERGE, INFO, SELFTEST } command;
+typedef enum { RUN, CHECK, BENCH, MERGE, INFO, SCHEMA, SELFTEST } command;
 
 typedef struct {
     command command;
@@ -19,7 +19,8 @@ static dkdg_status dispatch(dk_scope *scope, const request *r, const dkdg_option
     if (team->size > 1 && (!team->send || !team->receive || team->rank < 0 || team->rank >= team->size ||
                            team->local_rank < 0 || team->local_size < 1))
         return dk_fail(scope, DKDG_ERROR_INPUT, "the team's ranks or functions are not valid");
-    const dk_run_options run = {options->folder, options->resume, options->shard, team->size > 1 ? team : NULL};
+    const dk_run_options run = {options->folder, options->resume, options->shard, team->size > 1 ? team : NULL,
+                                options->undrawn};
     switch (r->command) {
     case RUN:
         return dk_run_study(scope, &r->config->document, &run, answer);
@@ -31,6 +32,8 @@ static dkdg_status dispatch(dk_scope *scope, const request *r, const dkdg_option
         return dk_merge_shards(scope, r->folders, r->folder_count, options->folder, answer);
     case INFO:
         return dk_info(scope, answer);
+    case SCHEMA:
+        return dk_schema(scope, answer);
     default:
         return dk_selftest(scope, answer);
     }
@@ -100,6 +103,11 @@ dkdg_status dkdg_merge(const char *const *shard_folders, size_t count, const dkd
 dkdg_status dkdg_info(dkdg_report **report, dkdg_error *error)
 {
     return perform((request){.command = INFO}, NULL, report, error);
+}
+
+dkdg_status dkdg_schema(dkdg_report **report, dkdg_error *error)
+{
+    return perform((request){.command = SCHEMA}, NULL, report, error);
 }
 
 dkdg_status dkdg_selftest(const dkdg_options *options, dkdg_report **report, dkdg_error *error)

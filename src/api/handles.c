@@ -129,6 +129,12 @@ void dkdg_options_set_resume(dkdg_options *options, int resume)
         options->resume = resume;
 }
 
+void dkdg_options_set_drawing(dkdg_options *options, int draw)
+{
+    if (options)
+        options->undrawn = !draw;
+}
+
 void dkdg_options_set_shard(dkdg_options *options, size_t index, size_t count)
 {
     if (options)

@@ -12,7 +12,7 @@ struct dkdg_config {
 
 struct dkdg_options {
     char *folder;
-    bool resume;
+    bool resume, undrawn;
     dk_shard shard;
     dkdg_team team; /* size 0: none */
     dk_listener listener;

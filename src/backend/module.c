@@ -62,7 +62,8 @@ static dkdg_status load(dk_scope *scope, dk_cuda *cuda)
     void *module = dlopen(path, RTLD_NOW | RTLD_LOCAL);
     if (!module)
         return dk_fail(scope, DKDG_ERROR_DEVICE,
-                       "the CUDA module cannot be loaded: %s; put the CUDA toolkit's libraries on LD_LIBRARY_PATH",
+                       "the CUDA module cannot be loaded: %s; put the CUDA toolkit's libraries on LD_LIBRARY_PATH, or "
+                       "in Python install dkdg[cuda]",
                        dlerror());
     const dk_backend *backend = dlsym(module, "dkdg_cuda_backend");
     if (!backend || backend->interface != DK_BACKEND_INTERFACE || strcmp(backend->version, DK_VERSION) != 0)

@@ -29,6 +29,7 @@ dk_node *dk_node_copy(dk_scope *scope, const dk_node *node)
     copy->blank = node->blank;
     copy->origin = node->origin;
     copy->line = node->line;
+    copy->attachment = node->attachment;
     DK_EACH (child, node)
         dk_put_copy(copy, child->key, child);
     return copy;

@@ -13,9 +13,10 @@ typedef struct dk_node {
     const char *text;     /* of any scalar but null */
     const char *verbatim; /* the text before its quotes and spaces were made plain, if that differs: for file names */
     double number;
-    bool blank;         /* a null that was written as nothing at all */
-    const char *origin; /* for messages: a file, or the option that gave the value */
-    int line;           /* 0 where the origin has no lines */
+    bool blank;             /* a null that was written as nothing at all */
+    const char *origin;     /* for messages: a file, or the option that gave the value */
+    int line;               /* 0 where the origin has no lines */
+    const void *attachment; /* what has been read from a file that it names; copies share it */
     size_t count;
     struct dk_node *first, *last, *next;
     dk_scope *scope;

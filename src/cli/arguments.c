@@ -47,7 +47,10 @@ static const struct {
                   "Where there is no CUDA device, it says why."},
     [CLI_SELFTEST] = {"selftest", "", 0, 0, JSON | QUIET,
                       "check each back end against known answers and against the CPU",
-                      "Takes a few seconds. Run it once on any new GPU."}};
+                      "Takes a few seconds. Run it once on any new GPU."},
+    [CLI_SCHEMA] = {
+        "schema", "", 0, 0, JSON, "print the config's JSON Schema, with which editors complete and check it",
+        "Save it as dkdg.schema.json, and begin a config with\n  # yaml-language-server: $schema=dkdg.schema.json"}};
 
 static int print_overview(FILE *stream, int status)
 {

@@ -7,7 +7,7 @@
 
 enum { CLI_DONE = 0, CLI_FAILED = 1, CLI_BAD_INPUT = 2, CLI_GO_ON = -1 };
 
-typedef enum { CLI_RUN, CLI_CHECK, CLI_MERGE, CLI_BENCH, CLI_INFO, CLI_SELFTEST, CLI_COMMANDS } cli_command;
+typedef enum { CLI_RUN, CLI_CHECK, CLI_MERGE, CLI_BENCH, CLI_INFO, CLI_SELFTEST, CLI_SCHEMA, CLI_COMMANDS } cli_command;
 
 /* Strings point into argv. */
 typedef struct {

@@ -75,6 +75,8 @@ static dkdg_status perform(invocation *s, const dkdg_team *team)
         return dkdg_bench(s->config, s->options, &s->report, &s->error);
     case CLI_INFO:
         return dkdg_info(&s->report, &s->error);
+    case CLI_SCHEMA:
+        return dkdg_schema(&s->report, &s->error);
     default:
         return dkdg_selftest(s->options, &s->report, &s->error);
     }

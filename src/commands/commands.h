@@ -8,3 +8,4 @@ dkdg_status dk_check_study(dk_scope *scope, const dk_document *document, dk_answ
 dkdg_status dk_bench(dk_scope *scope, const dk_document *document, const char *out, dk_answer *answer);
 dkdg_status dk_info(dk_scope *scope, dk_answer *answer);
 dkdg_status dk_selftest(dk_scope *scope, dk_answer *answer);
+dkdg_status dk_schema(dk_scope *scope, dk_answer *answer);

@@ -2,38 +2,14 @@
 
 #include "base/files.h"
 #include "base/utf8.h"
+#include "config/data_files.h"
 #include "config/decode.h"
+#include "config/keys.h"
 
 #include <string.h>
 #include <strings.h>
 
 enum { DEEPEST = 4 };
-
-typedef struct {
-    const char *path;
-    const char *const keys[14];
-} section;
-
-/* A * stands for a name of the user's own. */
-static const section sections[] = {
-    {"",
-     {"domain", "model", "space", "time", "observables", "moments", "functionals", "reference", "ensemble", "compute",
-      "output", "study"}},
-    {"domain", {"shape", "size", "origin", "cells", "boundary", "radius", "file", "refine"}},
-    {"model",
-     {"particles", "diffusivity", "initial", "normalize", "start", "potential", "interaction", "interaction_tolerance",
-      "coulomb", "mobility", "drift", "transport", "reservoirs", "species"}},
-    {"model.species.*", {"mass", "charge", "diffusivity", "initial", "potential", "drift", "mobility", "reservoirs"}},
-    {"model.coulomb", {"strength", "screening"}},
-    {"space", {"method", "degree", "penalty", "data", "positivity", "interaction"}},
-    {"time", {"end", "steps", "dt", "scheme", "substeps"}},
-    {"observables.*", {"function", "time", "species"}},
-    {"ensemble", {"estimator", "paths", "tolerance", "seed", "reference_paths", "levels"}},
-    {"compute", {"backend", "threads", "device", "precision", "plan", "solver", "history_megabytes"}},
-    {"output", {"samples", "fields", "series", "spectrum", "checkpoint_seconds"}},
-    {"output.series", {"every", "from"}},
-    {"output.spectrum", {"every", "from", "modes"}},
-    {"output.fields", {"times", "paths", "statistics", "limiter"}}};
 
 static bool starts_with(const char *text, const char *start)
 {
@@ -50,7 +26,7 @@ static bool has_own_names(const char *path)
            (starts_with(path, "observables.") && last != dot && !strcmp(last, ".species"));
 }
 
-static const section *section_at(const char *path)
+static const dk_key_section *section_at(const char *path)
 {
     if (has_own_names(path))
         return NULL;
@@ -58,18 +34,7 @@ static const section *section_at(const char *path)
         path = "observables.*";
     if (starts_with(path, "model.species.") && !strchr(path + strlen("model.species."), '.'))
         path = "model.species.*";
-    for (size_t i = 0; i < DK_COUNT(sections); i++)
-        if (!strcmp(sections[i].path, path))
-            return &sections[i];
-    return NULL;
-}
-
-static const char *known_key(const section *s, const char *key)
-{
-    for (size_t i = 0; i < DK_COUNT(s->keys) && s->keys[i]; i++)
-        if (!strcasecmp(s->keys[i], key))
-            return s->keys[i];
-    return NULL;
+    return strcmp(path, "study") != 0 && !starts_with(path, "model.reservoirs") ? dk_key_section_at(path) : NULL;
 }
 
 static const char *join(dk_scope *scope, const char *path, const char *key)
@@ -77,19 +42,17 @@ static const char *join(dk_scope *scope, const char *path, const char *key)
     return dk_format(scope, "%s%s%s", path, *path ? "." : "", key);
 }
 
-static const char *key_hint(dk_scope *scope, const section *s, const char *key)
+static const char *key_hint(dk_scope *scope, const dk_key_section *s, const char *key)
 {
     if (strchr(key, ':') || strchr(key, '='))
         return "; write 'key: value', with a space after the colon";
     if (strchr(key, '.'))
         return "; dotted keys are for the study and for --set; nest them here";
-    for (size_t i = 0; i < DK_COUNT(sections); i++)
-        if (known_key(&sections[i], key))
-            return dk_format(scope, "; it belongs %s%s (check the indentation)", i ? "under " : "at the top level",
-                             sections[i].path);
-    const char *choices[DK_COUNT(s->keys) + 1] = {NULL};
-    memcpy(choices, s->keys, sizeof s->keys);
-    return dk_suggestion(scope, key, choices);
+    for (const dk_key_section *other = dk_key_sections; other->path; other++)
+        if (dk_key_in(other, key))
+            return dk_format(scope, "; it belongs %s%s (check the indentation)",
+                             *other->path ? "under " : "at the top level", other->path);
+    return dk_suggest_key(scope, s, key);
 }
 
 /* The spelling of `key` inside the section at `path`. */
@@ -99,12 +62,12 @@ static dkdg_status canonical_key(dk_scope *scope, const dk_node *where, const ch
     *canonical = key;
     if (has_own_names(path))
         return DKDG_OK;
-    const section *s = section_at(path);
+    const dk_key_section *s = section_at(path);
     if (!s)
         return dk_fail_at(scope, where, path, "this has no keys inside it");
-    *canonical = known_key(s, key);
-    if (!*canonical)
+    if (!dk_key_in(s, key))
         return dk_fail_at(scope, where, join(scope, path, key), "unknown key%s", key_hint(scope, s, key));
+    *canonical = dk_key_in(s, key)->name;
     return DKDG_OK;
 }
 
@@ -134,7 +97,8 @@ static dkdg_status rename_key(dk_scope *scope, dk_node *map, dk_node *child, con
 
 static dkdg_status check_section(dk_scope *scope, dk_node *map, const char *path, int depth)
 {
-    if (map->kind != DK_MAP || depth >= DEEPEST || (!section_at(path) && !has_own_names(path)))
+    if (map->kind != DK_MAP || (depth > 1 && dk_is_data(map)) || depth >= DEEPEST ||
+        (!section_at(path) && !has_own_names(path)))
         return DKDG_OK;
     DK_EACH (child, map) {
         const char *key;
@@ -165,7 +129,7 @@ dkdg_status dk_check_keys(dk_scope *scope, dk_node *root)
 static dk_node *open_map(dk_node *parent, const char *key, const dk_node *where)
 {
     dk_node *node = dk_get(parent, key);
-    if (node && node->kind != DK_MAP) {
+    if (node && (node->kind != DK_MAP || dk_is_data(node))) {
         const dk_node old = *node;
         *node = (dk_node){.kind = DK_MAP,
                           .key = old.key,
@@ -173,7 +137,7 @@ static dk_node *open_map(dk_node *parent, const char *key, const dk_node *where)
                           .line = old.line,
                           .next = old.next,
                           .scope = old.scope};
-        if (old.text && parent->key && !strcmp(parent->key, "observables"))
+        if ((old.text || old.kind == DK_MAP) && parent->key && !strcmp(parent->key, "observables"))
             dk_put_copy(node, "function", &old);
     } else if (!node && (node = dk_put(parent, key, DK_MAP))) {
         node->origin = where->origin;
@@ -305,4 +269,18 @@ dkdg_status dk_document_load(dk_scope *scope, const char *path, dk_document *doc
     if (slash)
         document->folder = dk_format(scope, "%.*s/", (int)(slash - path), path);
     return dk_scope_status(scope);
+}
+
+static const char *path_of(dk_scope *scope, const dk_document *document, const dk_node *node, const char *name)
+{
+    const char *path = name[0] == '/' ? name : dk_format(scope, "%s/%s", document->folder, name);
+    /* A path typed on the command line may also be meant from where it was typed. */
+    return !node->line && !dk_exists(path) && dk_exists(name) ? name : path;
+}
+
+const char *dk_document_file(dk_scope *scope, const dk_document *document, const dk_node *node)
+{
+    const char *plain = path_of(scope, document, node, node->text),
+               *verbatim = node->verbatim ? path_of(scope, document, node, node->verbatim) : plain;
+    return !dk_exists(verbatim) && dk_exists(plain) ? plain : verbatim;
 }

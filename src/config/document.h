@@ -15,6 +15,9 @@ dkdg_status dk_document_parse(dk_scope *scope, const void *bytes, size_t length,
 /* Overrides a dotted key with YAML text, and takes that key out of the study. */
 dkdg_status dk_document_override(dk_scope *scope, dk_document *document, const char *key, const char *yaml);
 
+/* Where the file that a node names is, if anywhere. */
+const char *dk_document_file(dk_scope *scope, const dk_document *document, const dk_node *node);
+
 /* Puts a copy of `value` at a dotted key. */
 dkdg_status dk_assign(dk_scope *scope, dk_node *root, const char *key, const dk_node *value);
 /* Refuses unknown keys with a suggestion. Known ones, and those of the study, are put in lower case. */

@@ -6,8 +6,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const char *const shapes[] = {"box", "disk", "file", NULL};
-static const char *const boundaries[] = {"periodic", "reflecting", NULL};
 static const dk_range length = {1e-30, 1e30, false, false}, coordinate = {-1e30, 1e30, false, false};
 static const dk_range cell_count = {1, 1e8, true, false};
 
@@ -59,7 +57,7 @@ static dkdg_status read_box(const dk_section *section, dk_domain *domain)
     DK_TRY(read_axes(section, "size", domain->dim, 2 * M_PI, length, NULL, domain->size));
     DK_TRY(read_axes(section, "origin", domain->dim, 0, coordinate, NULL, domain->origin));
     DK_TRY(read_axes(section, "cells", domain->dim, 32, cell_count, NULL, cells));
-    DK_TRY(read_axes(section, "boundary", domain->dim, 0, length, boundaries, boundary));
+    DK_TRY(read_axes(section, "boundary", domain->dim, 0, length, dk_words_of(section, "boundary"), boundary));
     for (int axis = 0; axis < domain->dim; axis++) {
         domain->cells[axis] = (size_t)cells[axis];
         domain->periodic[axis] = boundary[axis] == 0;
@@ -67,21 +65,12 @@ static dkdg_status read_box(const dk_section *section, dk_domain *domain)
     return DKDG_OK;
 }
 
-static const char *path_of(dk_scope *scope, const dk_document *document, const dk_node *node, const char *name)
-{
-    const char *path = name[0] == '/' ? name : dk_format(scope, "%s/%s", document->folder, name);
-    /* A path typed on the command line may also be meant from where it was typed. */
-    return !node->line && !dk_exists(path) && dk_exists(name) ? name : path;
-}
-
 static dkdg_status read_file(const dk_section *section, const dk_document *document, dk_domain *domain)
 {
     const dk_node *node = dk_given(section, "file");
     if (!node || !node->text)
         return dk_refuse(section, "file", node, "give the path of a Gmsh file");
-    const char *path = path_of(section->scope, document, node, node->verbatim ? node->verbatim : node->text);
-    if (!dk_exists(path) && dk_exists(path_of(section->scope, document, node, node->text)))
-        path = path_of(section->scope, document, node, node->text);
+    const char *path = dk_document_file(section->scope, document, node);
     if (document->stored && !dk_exists(path)) {
         domain->file = node->text;
         dk_put_string(section->resolved, "file", node->text);
@@ -109,9 +98,9 @@ static dkdg_status refuse_foreign_keys(const dk_section *section, int shape)
         const dk_node *node = dk_given(section, owners[i].key);
         const bool states_the_obvious = node && node->text && shape == DK_DISK && !strcmp(node->text, "reflecting");
         if (node && !(owners[i].shapes >> shape & 1) && !states_the_obvious)
-            return dk_refuse(section, owners[i].key, node,
-                             "does not apply to shape: %s; remove it, or set domain.shape%s", shapes[shape],
-                             shape == DK_FILE ? " (domain.refine refines a mesh file)" : "");
+            return dk_refuse(
+                section, owners[i].key, node, "does not apply to shape: %s; remove it, or set domain.shape%s",
+                dk_words_of(section, "shape")[shape], shape == DK_FILE ? " (domain.refine refines a mesh file)" : "");
     }
     return DKDG_OK;
 }
@@ -122,7 +111,7 @@ dkdg_status dk_read_domain(const dk_section *top, const dk_document *document, d
     if (!dk_get(top->given, "domain"))
         return dk_refuse(top, "domain", top->place, "this key is required; add, say, domain: {size: 2*pi, cells: 32}");
     DK_TRY(dk_section_open(top, "domain", &section));
-    DK_TRY(dk_read_choice(&section, "shape", shapes, &domain->shape));
+    DK_TRY(dk_read_choice(&section, "shape", &domain->shape));
     DK_TRY(refuse_foreign_keys(&section, domain->shape));
     if (domain->shape == DK_BOX) {
         DK_TRY(read_box(&section, domain));

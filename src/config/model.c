@@ -164,7 +164,7 @@ static dkdg_status read_kernel(const dk_section *section, const char *key, dk_se
     *number = 0;
     if (!kernel.w.variables)
         return DKDG_OK;
-    while (*number < s->kernel_count && strcmp(s->kernels[*number].given->text, kernel.given->text) != 0)
+    while (*number < s->kernel_count && !dk_node_equal(s->kernels[*number].given, kernel.given))
         ++*number;
     if ((*number)++ == s->kernel_count)
         s->kernels[s->kernel_count++] = kernel;
@@ -194,7 +194,7 @@ static dkdg_status read_interaction(const dk_section *model, dk_settings *s)
 {
     const dk_node *given = dk_given(model, "interaction");
     DK_NEW(model->scope, s->kernels, s->species_count * s->species_count);
-    if (given && given->kind == DK_MAP) {
+    if (given && given->kind == DK_MAP && !given->attachment) {
         dk_section pairs;
         DK_TRY(dk_section_open(model, "interaction", &pairs));
         return read_pairs(&pairs, s);
@@ -227,7 +227,7 @@ dkdg_status dk_read_model(const dk_section *top, dk_settings *s)
     DK_TRY(read_diffusivity(&section, &common));
     DK_TRY(dk_read_function(&section, "initial", "1", DK_OF_POSITION, &common.initial));
     DK_TRY(dk_read_flag(&section, "normalize", true, &normalize));
-    DK_TRY(dk_read_choice(&section, "start", DK_WORDS("fixed", "independent", "poisson"), &s->model.start));
+    DK_TRY(dk_read_choice(&section, "start", &s->model.start));
     DK_TRY(dk_read_function(&section, "potential", "0", DK_OF_POSITION, &common.potential));
     DK_TRY(name_species(&section, s));
     DK_TRY(read_interaction(&section, s));
@@ -236,7 +236,7 @@ dkdg_status dk_read_model(const dk_section *top, dk_settings *s)
     DK_TRY(read_coulomb(&section, s));
     DK_TRY(read_mobility(&section, &common));
     DK_TRY(read_drift(&section, &common));
-    DK_TRY(dk_read_choice(&section, "transport", DK_WORDS("density", "mobility"), &s->model.transport));
+    DK_TRY(dk_read_choice(&section, "transport", &s->model.transport));
     common.mass = normalize ? 1 / (double)s->species_count : 0;
     return read_all_species(&section, common, s);
 }

@@ -69,7 +69,8 @@ static dkdg_status read_observable(const dk_section *all, const dk_node *node, c
     *observable = (dk_observable){.name = name, .given = node};
     dk_node *shorthand = dk_node_create(all->scope, DK_MAP);
     dk_put_copy(shorthand, "function", node);
-    const dk_section section = {all->scope, dk_key_path(all, name), node->kind == DK_MAP ? node : shorthand, node,
+    const dk_section section = {all->scope, dk_key_path(all, name),
+                                node->kind == DK_MAP && !node->attachment ? node : shorthand, node,
                                 dk_put(all->resolved, name, DK_MAP)};
     DK_TRY(dk_scope_status(all->scope));
     DK_TRY(dk_read_function(&section, "function", NULL, DK_OF_POSITION, &observable->function));

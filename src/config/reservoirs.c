@@ -1,20 +1,18 @@
 #include "config/sections.h"
 
-#include <strings.h>
+#include "config/keys.h"
 
 static dkdg_status check_keys(const dk_section *section)
 {
-    static const char *const keys[] = {"where", "group", "density", NULL};
+    const dk_key_section *keys = dk_key_section_at("model.reservoirs");
     DK_EACH (child, section->given) {
-        const char *const *known = keys;
-        while (*known && strcasecmp(*known, child->key) != 0)
-            known++;
-        if (!*known)
+        const dk_key *known = dk_key_in(keys, child->key);
+        if (!known)
             return dk_refuse(section, child->key, child, "unknown key%s",
-                             dk_suggestion(section->scope, child->key, keys));
-        if (dk_get(section->given, *known) && dk_get(section->given, *known) != child)
+                             dk_suggest_key(section->scope, keys, child->key));
+        if (dk_get(section->given, known->name) && dk_get(section->given, known->name) != child)
             return dk_refuse(section, child->key, child, "the key is repeated; keep one");
-        child->key = *known;
+        child->key = known->name;
     }
     return DKDG_OK;
 }
@@ -23,7 +21,7 @@ static dkdg_status check_keys(const dk_section *section)
 static dkdg_status read_density(const dk_section *section, const dk_settings *settings, size_t owner, dk_expr *density)
 {
     const dk_node *given = dk_given(section, "density");
-    if (!given || given->kind != DK_MAP)
+    if (!given || given->kind != DK_MAP || given->attachment)
         return dk_read_function(section, "density", NULL, DK_OF_POSITION, density);
     dk_section each;
     DK_TRY(dk_section_open(section, "density", &each));
@@ -55,6 +53,9 @@ static dkdg_status read_reservoir(const dk_section *section, const dk_settings *
         return dk_refuse(section, "group", group, "expected the name or the number of one physical group");
     if (group && settings->domain.shape != DK_FILE)
         return dk_refuse(section, "group", group, "only a Gmsh file has physical groups; choose the walls by where");
+    if (!group && dk_given(section, "where")->attachment)
+        return dk_refuse(section, "where", dk_given(section, "where"),
+                         "interpolated data are hardly ever 0; give an expression");
     if (group)
         dk_put_string(section->resolved, "group", group->text);
     else

@@ -2,6 +2,7 @@
 
 #include "base/machine.h"
 #include "config/levels.h"
+#include "expr/spline.h"
 
 #include <ctype.h>
 #include <errno.h>
@@ -24,15 +25,15 @@ static dkdg_status read_space(const dk_section *top, dk_settings *s)
 {
     dk_section section;
     DK_TRY(dk_section_open(top, "space", &section));
-    DK_TRY(dk_read_choice(&section, "method", DK_WORDS("dg", "cg", "dg-penalty-free"), &s->space.method));
+    DK_TRY(dk_read_choice(&section, "method", &s->space.method));
     DK_TRY(dk_read_count(&section, "degree", 1, 1, DK_MAX_DEGREE, &s->space.degree));
     const dk_node *penalty = dk_given(&section, "penalty");
     if (penalty && !(penalty->text && !strcasecmp(penalty->text, "auto")))
         DK_TRY(dk_read_number(&section, "penalty", NAN, positive, &s->space.penalty));
     else
         dk_put_string(section.resolved, "penalty", "auto");
-    DK_TRY(dk_read_choice(&section, "data", DK_WORDS("project", "interpolate"), &s->space.data));
-    DK_TRY(dk_read_choice(&section, "interaction", dk_interaction_names, &s->space.interaction));
+    DK_TRY(dk_read_choice(&section, "data", &s->space.data));
+    DK_TRY(dk_read_choice(&section, "interaction", &s->space.interaction));
     return dk_read_flag(&section, "positivity", false, &s->space.positivity);
 }
 
@@ -42,7 +43,7 @@ static dkdg_status read_substeps(const dk_section *time, size_t *substeps)
     int bound;
     if (given && !(given->text && isalpha((unsigned char)*given->text)))
         return dk_read_count(time, "substeps", NAN, 1, DK_MAX_SUBSTEPS, substeps);
-    DK_TRY(dk_read_choice(time, "substeps", DK_WORDS("auto", "bound"), &bound));
+    DK_TRY(dk_read_choice(time, "substeps", &bound));
     *substeps = bound ? DK_BOUND_SUBSTEPS : 0;
     return DKDG_OK;
 }
@@ -71,7 +72,7 @@ static dkdg_status read_time(const dk_section *top, dk_settings *s)
     if (dt && (double)s->time.steps != round(steps))
         return dk_refuse(&section, "dt", dt, "this disagrees with time.steps; give only one of them");
     s->time.dt = s->time.end / (double)s->time.steps;
-    DK_TRY(dk_read_choice(&section, "scheme", DK_WORDS("euler", "midpoint"), &s->time.scheme));
+    DK_TRY(dk_read_choice(&section, "scheme", &s->time.scheme));
     return read_substeps(&section, &s->time.substeps);
 }
 
@@ -100,7 +101,7 @@ static dkdg_status read_ensemble(const dk_section *top, dk_settings *s)
 {
     dk_section section;
     DK_TRY(dk_section_open(top, "ensemble", &section));
-    DK_TRY(dk_read_choice(&section, "estimator", dk_estimator_names, &s->ensemble.estimator));
+    DK_TRY(dk_read_choice(&section, "estimator", &s->ensemble.estimator));
     DK_TRY(dk_read_count(&section, "paths", 10000, 1, MAX_PATHS, &s->ensemble.paths));
     s->ensemble.reference_paths = s->ensemble.paths;
     if (dk_given(&section, "tolerance"))
@@ -122,12 +123,12 @@ static dkdg_status read_compute(const dk_section *top, dk_settings *s)
 {
     dk_section section;
     DK_TRY(dk_section_open(top, "compute", &section));
-    DK_TRY(dk_read_choice(&section, "backend", DK_WORDS("auto", "cpu", "cuda"), &s->compute.backend));
+    DK_TRY(dk_read_choice(&section, "backend", &s->compute.backend));
     DK_TRY(dk_read_count(&section, "threads", 0, 0, DK_MAX_THREADS, &s->compute.threads));
     DK_TRY(dk_read_count(&section, "device", 0, 0, 1023, &s->compute.device));
-    DK_TRY(dk_read_choice(&section, "precision", dk_precision_names, &s->compute.precision));
-    DK_TRY(dk_read_choice(&section, "plan", dk_plan_names, &s->compute.plan));
-    DK_TRY(dk_read_choice(&section, "solver", dk_solver_names, &s->compute.solver));
+    DK_TRY(dk_read_choice(&section, "precision", &s->compute.precision));
+    DK_TRY(dk_read_choice(&section, "plan", &s->compute.plan));
+    DK_TRY(dk_read_choice(&section, "solver", &s->compute.solver));
     return dk_read_number(&section, "history_megabytes", 256, (dk_range){0, 1e7, .open = true},
                           &s->compute.history_megabytes);
 }
@@ -231,7 +232,7 @@ dkdg_status dk_settings_read(dk_scope *scope, const dk_document *document, dk_se
     DK_TRY(dk_read_observables(&top, settings));
     DK_TRY(dk_read_moments(&top, settings));
     DK_TRY(dk_read_functionals(&top, settings));
-    DK_TRY(dk_read_choice(&top, "reference", DK_WORDS("auto", "none", "particles", "converged"), &settings->reference));
+    DK_TRY(dk_read_choice(&top, "reference", &settings->reference));
     DK_TRY(read_ensemble(&top, settings));
     DK_TRY(read_compute(&top, settings));
     DK_TRY(dk_read_output(&top, settings));
@@ -242,6 +243,12 @@ dkdg_status dk_settings_read(dk_scope *scope, const dk_document *document, dk_se
 
 static dkdg_status check_variables(dk_scope *scope, const dk_node *place, const char *key, const dk_expr *expr, int dim)
 {
+    const dk_samples *samples = dk_samples_of(expr);
+    if (samples && samples->dim != dim)
+        return dk_fail_at(scope, place, key,
+                          "its data have the wrong shape, with %d ax%cs where the domain has %d; they are indexed "
+                          "[x][y][z], and an axis may have length 1",
+                          samples->dim, samples->dim > 1 ? 'e' : 'i', dim);
     if (expr->variables >> dim)
         return dk_fail_at(scope, place, key, "uses %c, but the domain is %dD; remove it, or give the domain more axes",
                           dim < 2 && expr->variables & 2 ? 'y' : 'z', dim);

@@ -1,5 +1,7 @@
 #include "config/study.h"
 
+#include "config/data_files.h"
+
 #include <string.h>
 
 static dkdg_status check_entry(dk_scope *scope, const dk_node *entries, const dk_node *entry)
@@ -104,6 +106,7 @@ dkdg_status dk_study_read(dk_scope *scope, const dk_document *document, dk_study
 {
     *study = (dk_study){.base = *document};
     DK_GET(scope, study->base.root, dk_node_copy(scope, document->root));
+    DK_TRY(dk_load_data_files(scope, &study->base));
     const dk_node *entries = dk_get(study->base.root, "study");
     dk_node_remove(study->base.root, entries);
     study->entries = entries && (entries->text || entries->count) ? entries : NULL;

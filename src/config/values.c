@@ -1,5 +1,9 @@
 #include "config/values.h"
 
+#include "config/data_files.h"
+#include "config/keys.h"
+#include "expr/spline.h"
+
 #include <string.h>
 #include <strings.h>
 
@@ -38,6 +42,11 @@ dkdg_status dk_to_function(const dk_section *section, const char *key, const dk_
                            dk_expr *expr)
 {
     const char *wanted = domain == DK_OF_NOTHING ? "a number" : "an expression";
+    if (node->attachment && domain == DK_OF_POSITION)
+        return dk_expr_of_samples(section->scope, node->attachment, expr);
+    if (dk_get(node, "file"))
+        return dk_refuse(section, key, node, "%s",
+                         domain == DK_OF_POSITION ? DK_DATA_FORM : "only a function of position can be given as data");
     if (node->kind != DK_NUMBER && node->kind != DK_STRING)
         return dk_refuse(section, key, node, "expected %s, and found %s", wanted, described(section, node));
     const dkdg_status status = dk_expr_compile(section->scope, node->text, domain, expr);
@@ -102,8 +111,15 @@ dkdg_status dk_read_count(const dk_section *section, const char *key, double fal
     return DKDG_OK;
 }
 
-dkdg_status dk_read_choice(const dk_section *section, const char *key, const char *const *choices, int *choice)
+const char *const *dk_words_of(const dk_section *section, const char *key)
 {
+    const dk_key_section *keys = dk_key_section_at(section->path);
+    return dk_key_in(keys, key)->words;
+}
+
+dkdg_status dk_read_choice(const dk_section *section, const char *key, int *choice)
+{
+    const char *const *choices = dk_words_of(section, key);
     const dk_node *node = dk_given(section, key);
     *choice = 0;
     if (node)
@@ -128,6 +144,8 @@ void dk_put_function(dk_node *parent, const char *key, const dk_node *node, cons
 {
     if (!expr->variables && isfinite(expr->code[0].constant))
         dk_put_number(parent, key, expr->code[0].constant);
+    else if (node->attachment)
+        dk_put_copy(parent, key, node);
     else
         dk_put_string(parent, key, node->text);
 }

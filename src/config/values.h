@@ -25,7 +25,7 @@ const char *dk_key_path(const dk_section *section, const char *key);
 #define dk_refuse(section, key, node, ...)                                                                             \
     dk_fail_at((section)->scope, (node) ? (node) : (section)->place, dk_key_path(section, key), __VA_ARGS__)
 
-#define DK_WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
+const char *const *dk_words_of(const dk_section *section, const char *key);
 
 /* These read one node and record nothing. */
 dkdg_status dk_to_function(const dk_section *section, const char *key, const dk_node *node, dk_expr_domain domain,
@@ -42,8 +42,8 @@ void dk_put_function(dk_node *parent, const char *key, const dk_node *node, cons
 dkdg_status dk_read_number(const dk_section *section, const char *key, double fallback, dk_range range, double *value);
 dkdg_status dk_read_count(const dk_section *section, const char *key, double fallback, double least, double most,
                           size_t *value);
-/* The first choice is the default. */
-dkdg_status dk_read_choice(const dk_section *section, const char *key, const char *const *choices, int *choice);
+/* One of the key's words, of which the first is the default. */
+dkdg_status dk_read_choice(const dk_section *section, const char *key, int *choice);
 dkdg_status dk_read_flag(const dk_section *section, const char *key, bool fallback, bool *flag);
 /* A NULL fallback makes the key required. */
 dkdg_status dk_read_function(const dk_section *section, const char *key, const char *fallback, dk_expr_domain domain,

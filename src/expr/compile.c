@@ -316,8 +316,8 @@ bool dk_expr_jumps(const dk_expr *expr)
     bool jumps = false;
     for (int k = 0; k < expr->length; k++) {
         const dk_op op = expr->code[k].op;
-        jumps =
-            jumps || op >= DK_OP_LESS || (op >= DK_OP_SIGN && op <= DK_OP_CEIL) || op == DK_OP_MOD || op == DK_OP_ATAN2;
+        jumps = jumps || (op >= DK_OP_LESS && op <= DK_OP_IF) || (op >= DK_OP_SIGN && op <= DK_OP_CEIL) ||
+                op == DK_OP_MOD || op == DK_OP_ATAN2;
     }
     return jumps;
 }

@@ -1,5 +1,7 @@
 #include "expr/expr.h"
 
+#include "expr/spline.h"
+
 #include <string.h>
 
 /* Points taken at once, to spread the cost of decoding. */
@@ -28,6 +30,7 @@ DK_INLINE void step(const dk_instruction *instruction, size_t count, const dk_po
     case DK_OP_SQRT:     EACH_POINT(sqrt(a[i]));
     case DK_OP_LESS:     EACH_POINT(a[i] < b[i]);
     case DK_OP_INTEGER_POWER: EACH_POINT(instruction->index == 2 ? a[i] * a[i] : dk_whole_power(a[i], instruction->index));
+    case DK_OP_SPLINE:   EACH_POINT(dk_spline_at(instruction->spline, (dk_point){{a[i], b[i], c[i]}}, -1));
     default:             EACH_POINT(dk_apply(instruction, a[i], b[i], c[i]));
     }
     // clang-format on
@@ -46,6 +49,12 @@ void dk_expr_evaluate(const dk_expr *expr, size_t count, const dk_point *points,
     }
 }
 
+double dk_apply_on_host(const dk_instruction *instruction, double a, double b, double c)
+{
+    return instruction->op == DK_OP_SPLINE ? dk_spline_at(instruction->spline, (dk_point){{a, b, c}}, -1)
+                                           : dk_apply(instruction, a, b, c);
+}
+
 double dk_expr_at(const dk_expr *expr, dk_point point)
 {
     double stack[DK_EXPR_MAX_DEPTH];
@@ -55,9 +64,9 @@ double dk_expr_at(const dk_expr *expr, dk_point point)
         const int operands = dk_operand_count(instruction->op);
         top += 1 - operands;
         stack[top] = instruction->op == DK_OP_VARIABLE ? point.x[instruction->index]
-                     : operands
-                         ? dk_apply(instruction, stack[top], stack[top + (operands > 1)], stack[top + operands - 1])
-                         : instruction->constant;
+                     : operands ? dk_apply_on_host(instruction, stack[top], stack[top + (operands > 1)],
+                                                   stack[top + operands - 1])
+                                : instruction->constant;
     }
     return stack[0];
 }
@@ -138,6 +147,7 @@ static void differentiate(const dk_instruction *instruction, int axis, size_t co
     case DK_OP_NEGATE:   EACH_POINT(-a[i]);
     case DK_OP_MULTIPLY: EACH_POINT(a[i] * value[1][i] + value[0][i] * slope[1][i]);
     case DK_OP_INTEGER_POWER: EACH_POINT(instruction->index * dk_whole_power(value[0][i], instruction->index - 1) * a[i]);
+    case DK_OP_SPLINE:   EACH_POINT(dk_spline_at(instruction->spline, (dk_point){{value[0][i], value[1][i], value[2][i]}}, axis));
     case DK_OP_SIN:
     case DK_OP_COS:
         differentiate_wave(instruction->op == DK_OP_SIN, count, value[0], a);

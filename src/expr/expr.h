@@ -32,6 +32,8 @@ dkdg_status dk_expr_of_code(dk_scope *scope, const dk_instruction *code, int len
 /* product = product f^power. It starts zeroed, which stands for 1. */
 dkdg_status dk_expr_multiply(dk_scope *scope, const dk_expr *f, int power, dk_expr *product);
 
+/* dk_apply, with splines. */
+double dk_apply_on_host(const dk_instruction *instruction, double a, double b, double c);
 void dk_expr_evaluate(const dk_expr *expr, size_t count, const dk_point *points, double *values);
 double dk_expr_at(const dk_expr *expr, dk_point point);
 void dk_expr_derivative(const dk_expr *expr, int axis, size_t count, const dk_point *points, double *slopes);

@@ -1,5 +1,7 @@
 #include "integrate/bounds.h"
 
+#include "expr/spline.h"
+
 #include <float.h>
 
 typedef struct {
@@ -210,6 +212,24 @@ static void bound_choice(const dk_bound *condition, const dk_bound *yes, const d
     }
 }
 
+/* Data fix a function only to about a 400th of their fourth differences. So its pieces are not followed one by one: a
+ * small part of that counts as noise, once a rule has points enough to see every sample. */
+static void bound_spline(const site *at, const dk_spline *spline, const dk_bound *const place[3], dk_bound *b)
+{
+    const dk_spline_bounds found =
+        dk_bound_spline(spline, (dk_point){{place[0]->range.low, place[1]->range.low, place[2]->range.low}},
+                        (dk_point){{place[0]->range.high, place[1]->range.high, place[2]->range.high}});
+    b->range = (dk_interval){found.low, found.high};
+    for (int axis = 0; axis < 3; axis++) {
+        depend_on(b, axis, place[axis], (dk_interval){found.least_slope.x[axis], found.greatest_slope.x[axis]});
+        b->gain[axis] = INFINITY; /* so that no coordinate is pruned */
+    }
+    tighten(at, b);
+    b->noise += (at->patch->dim > 1 ? 2e-5 : 1e-10) * found.roughness;
+    b->hidden += found.span > 6 ? found.roughness : 0;
+    b->sweep = found.roughness > 1e-12 * dk_largest(b->range) ? fmax(found.span / 2, 1.01) : 0;
+}
+
 static void bound_instruction(const site *at, const dk_instruction *instruction, const dk_bound *x, const dk_bound *y,
                               const dk_bound *z, dk_bound *b)
 {
@@ -217,6 +237,8 @@ static void bound_instruction(const site *at, const dk_instruction *instruction,
     dk_bound level;
     if (op == DK_OP_IF) {
         bound_choice(x, y, z, b);
+    } else if (op == DK_OP_SPLINE) {
+        bound_spline(at, instruction->spline, (const dk_bound *[]){x, y, z}, b);
     } else if (op == DK_OP_ABS) {
         b->undecided = dk_crosses(x, 0);
         b->range = (dk_interval){dk_least(x->range), dk_largest(x->range)};
@@ -269,7 +291,7 @@ const dk_bound *dk_bound_expr(const dk_expr *f, const dk_patch *patch, dk_bound 
         dk_operands_of(f, bounds, k, operands);
         const dk_bound *x = &bounds[operands[0]], *y = &bounds[operands[count > 1]], *z = &bounds[operands[count - 1]];
         b->first = x->first;
-        b->centre = dk_apply(instruction, x->centre, y->centre, z->centre);
+        b->centre = dk_apply_on_host(instruction, x->centre, y->centre, z->centre);
         bound_instruction(&at, instruction, x, y, z, b);
 
         const double width = dk_width(b->range);

@@ -213,8 +213,6 @@ dkdg_status dk_build_observables(dk_scope *scope, dk_problem *problem)
 {
     dk_settings *settings = &problem->local;
     const size_t count = settings->observable_count;
-    DK_GET(scope, settings->observables,
-           dk_duplicate(scope, settings->observables, count, sizeof *settings->observables));
     DK_NEW(scope, problem->observables, count * problem->dofs);
     DK_NEW(scope, problem->offsets, count);
     DK_NEW(scope, problem->spreads, count);
@@ -283,8 +281,6 @@ static dkdg_status find_reservoirs(dk_scope *scope, dk_problem *problem, size_t 
 {
     dk_species *species = &problem->local.species[s];
     const dk_point origin = problem->mesh.origin;
-    DK_GET(scope, species->reservoirs,
-           dk_duplicate(scope, species->reservoirs, species->reservoir_count, sizeof *species->reservoirs));
     for (size_t k = 0; k < 2 * species->reservoir_count && dk_point_dot(origin, origin) > 0; k++) {
         dk_expr *f = k % 2 ? &species->reservoirs[k / 2].where : &species->reservoirs[k / 2].density, given = *f;
         if (given.variables)

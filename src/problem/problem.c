@@ -3,6 +3,7 @@
 #include "base/machine.h"
 #include "mesh/build.h"
 #include "problem/data.h"
+#include "problem/samples.h"
 
 static int flux_degree(const dk_settings *settings)
 {
@@ -53,6 +54,17 @@ static dkdg_status build_mesh(dk_scope *scope, const dk_settings *settings, dk_m
     return dk_mesh_build(scope, work, &settings->domain, &raw, settings->space.method == DK_PENALTY_FREE, mesh);
 }
 
+/* So that they can be rewritten. */
+static dkdg_status own_functions(dk_scope *scope, dk_settings *s)
+{
+    DK_GET(scope, s->observables, dk_duplicate(scope, s->observables, s->observable_count, sizeof *s->observables));
+    DK_GET(scope, s->kernels, dk_duplicate(scope, s->kernels, s->kernel_count, sizeof *s->kernels));
+    for (dk_species *own = s->species; own < s->species + s->species_count; own++)
+        DK_GET(scope, own->reservoirs,
+               dk_duplicate(scope, own->reservoirs, own->reservoir_count, sizeof *own->reservoirs));
+    return DKDG_OK;
+}
+
 dkdg_status dk_problem_build(dk_scope *scope, const dk_settings *settings, dk_problem *problem)
 {
     *problem = (dk_problem){.settings = &problem->local,
@@ -66,6 +78,8 @@ dkdg_status dk_problem_build(dk_scope *scope, const dk_settings *settings, dk_pr
     DK_TRY(dk_space_create(scope, &problem->mesh, (int)settings->space.degree, flux_degree(settings), &problem->space));
     dk_space_use_lattice(&problem->space, &problem->lattice);
     dk_progress_phase(scope, "integrating the functions");
+    DK_TRY(own_functions(scope, &problem->local));
+    DK_TRY(dk_fit_data(scope, problem));
     problem->species = settings->species_count;
     problem->cells = problem->species * problem->mesh.cells;
     problem->dofs = problem->species * problem->space.dofs;
@@ -80,8 +94,8 @@ dkdg_status dk_problem_build(dk_scope *scope, const dk_settings *settings, dk_pr
     DK_NEW(scope, problem->pace, 1);
     DK_NEW(scope, problem->interactions, settings->kernel_count);
     for (size_t k = 0; k < settings->kernel_count; k++)
-        DK_TRY(dk_interaction_build(scope, problem->settings, &settings->kernels[k], &problem->space, &problem->lattice,
-                                    problem->threads, &problem->interactions[k]));
+        DK_TRY(dk_interaction_build(scope, problem->settings, &problem->local.kernels[k], &problem->space,
+                                    &problem->lattice, problem->threads, &problem->interactions[k]));
     return DKDG_OK;
 }
 

@@ -173,7 +173,7 @@ dkdg_status dk_plot_finish(dk_scope *scope, dk_folder *folder, const dk_plot *pl
     if (plot->data.length)
         DK_TRY(dk_folder_write(scope, folder, names[DATA], &plot->data));
     const char *home = dk_format(scope, "%s/%.*s", folder->path, (int)(base_of(plot->name) - plot->name), plot->name);
-    for (int k = SVG; k < FILES; k++) {
+    for (int k = SVG; k < FILES && !folder->undrawn; k++) {
         DK_TRY(dk_folder_claim(scope, folder, names[k]));
         int status;
         const dkdg_status ran = run_gnuplot(scope, home, endings[k], base_of(names[SCRIPT]), &status);

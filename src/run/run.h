@@ -11,6 +11,7 @@ typedef struct {
     bool resume;
     dk_shard shard;
     const dkdg_team *team; /* NULL: alone */
+    bool undrawn;
 } dk_run_options;
 
 typedef struct dk_case dk_case;

@@ -86,6 +86,7 @@ static dkdg_status open_folder(dk_run *run, bool *resuming)
     dk_scope *scope = run->scope;
     DK_NEW(scope, run->folder, 1);
     DK_TRY(dk_folder_open(scope, run->options.folder, run->folder));
+    run->folder->undrawn = run->options.undrawn;
     const char *const names[] = {"results.json", "moments.csv", DK_MANIFEST};
     for (size_t i = 0; i < DK_COUNT(names); i++)
         DK_TRY(dk_folder_check(scope, run->folder, names[i]));

@@ -12,7 +12,8 @@ typedef struct {
     const char *path;
     dk_text owned; /* the list, a name on each line */
     int list;
-    bool stale; /* it holds an earlier run, to be moved aside before the first write */
+    bool stale;   /* it holds an earlier run, to be moved aside before the first write */
+    bool undrawn; /* plots' scripts are only written */
 } dk_folder;
 
 /* Creates and locks it, and checks that it can be written. */

@@ -1,7 +1,7 @@
 #include "store/manifest.h"
 
 #include "base/hash.h"
-#include "config/yaml_reader.h"
+#include "config/data_files.h"
 
 #include <string.h>
 
@@ -37,9 +37,19 @@ static void remove_key(dk_node *config, const char *key)
             *value = (dk_node){.kind = DK_NULL, .next = value->next};
 }
 
+/* A data file's checksum stands for it. */
+static void remove_data_paths(dk_node *node)
+{
+    if (dk_is_data(node))
+        dk_node_remove(node, dk_get(node, "file"));
+    DK_EACH (child, node)
+        remove_data_paths(child);
+}
+
 static const dk_node *essentials(dk_scope *scope, const dk_node *config, bool same_goal)
 {
     dk_node *copy = dk_node_copy(scope, config);
+    remove_data_paths(copy);
     for (size_t i = 0; i < DK_COUNT(free_keys); i++)
         remove_key(copy, free_keys[i]);
     for (size_t i = 0; i < DK_COUNT(goal_keys) && !same_goal; i++)
@@ -60,6 +70,9 @@ static const char *difference(dk_scope *scope, const char *path, const dk_node *
         if (found)
             return found;
     }
+    const char *last = strrchr(path, '.');
+    if (last && !strcmp(last, ".checksum"))
+        return dk_format(scope, "the data of %.*s have changed", (int)(last - path), path);
     return dk_format(scope, "%s was %.200s and is now %.200s", *path ? path : "the config",
                      dk_node_label(scope, before), dk_node_label(scope, now));
 }
