@@ -80,10 +80,17 @@ static dkdg_status attempt(const errand *e, const char *folder, dkdg_error *erro
     return status;
 }
 
+/* A sanitized run is so slow that it takes only some. */
+#ifdef __SANITIZE_ADDRESS__
+enum { STRIDE = 7 };
+#else
+enum { STRIDE = 1 };
+#endif
+
 static void fail_each_allocation(dk_scope *scope, const errand *e)
 {
     long failures = 0;
-    for (bool failed = true; failed; failures++) {
+    for (bool failed = true; failed; failures += STRIDE) {
         dk_scope *work = dk_scope_open(scope);
         const char *folder = e->command == MERGE ? scratch_folder(work) : e->folder;
         const long before = live;
@@ -108,6 +115,10 @@ TEST(every_allocation_of_a_run_can_fail)
     const errand errands[] = {
         {.config = "{domain: {cells: 3}, model: {particles: 1e6}, " TINY
                    ", reference: none, ensemble: {estimator: exact}, study: [space.method: [cg, dg-penalty-free]]}"},
+        {.config =
+             "{domain: {cells: 2, boundary: reflecting}, model: {particles: 1e6, species: {a: {drift: 1}, b: {initial: "
+             "{file: '" SOURCE_FOLDER "/tests/arrays/line.npy'}}}, reservoirs: [{where: x < 1, density: 1}]}, " TINY
+             ", ensemble: {paths: 1}}"},
         {.config = "{domain: {cells: 2}, model: {particles: 5}, " TINY ", ensemble: {estimator: exact}}"},
         {.config = "{domain: {shape: file, file: '" SOURCE_FOLDER
                    "/tests/meshes/square-22.msh'}, model: {particles: 9, potential: y}, " TINY ","

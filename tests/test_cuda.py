@@ -275,7 +275,9 @@ class Backend(Case):
                     for out in ("cpu", *PLANS)
                 )
                 for table in gpu:
-                    np.testing.assert_allclose(table, cpu, 1e-4 if "compute__precision" in settings else 1e-7, 1e-9, False)
+                    np.testing.assert_allclose(
+                        table, cpu, 1e-4 if "compute__precision" in settings else 1e-7, 1e-9, False
+                    )
 
     def test_a_path_that_outruns_its_sub_steps_is_noticed(self):
         fast = {

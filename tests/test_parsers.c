@@ -70,6 +70,12 @@ TEST(damaged_meshes)
     each_file(scope, "tests/fuzz/findings/mesh-*", fuzz_mesh, 0);
 }
 
+TEST(damaged_arrays)
+{
+    assert_int_equal(each_file(scope, "tests/arrays/*.npy", fuzz_array, 2000), 3);
+    each_file(scope, "tests/fuzz/findings/array-*", fuzz_array, 0);
+}
+
 TEST(damaged_expressions)
 {
     dk_text seed = {.scope = scope};
@@ -92,5 +98,5 @@ TEST(a_mesh_cut_anywhere_in_its_cells_is_refused)
     }
 }
 
-RUN_TESTS(CASE(damaged_configs), CASE(damaged_meshes), CASE(damaged_expressions),
+RUN_TESTS(CASE(damaged_configs), CASE(damaged_meshes), CASE(damaged_arrays), CASE(damaged_expressions),
           CASE(a_mesh_cut_anywhere_in_its_cells_is_refused))

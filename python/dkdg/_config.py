@@ -18,7 +18,7 @@ from dkdg._library import InputError, bytes_of, call, handle
 Config = str | os.PathLike[str] | Mapping[str, Any]
 Overrides = Mapping[str, Any] | None
 
-# An array is a list at these keys, and a function anywhere else.
+# An array is a list at these keys, and a short one at a drift too. Anywhere else it is a function.
 LISTS = {"domain.size", "domain.origin", "domain.cells", "domain.boundary", "moments", "output.fields.times"}
 
 
@@ -38,6 +38,7 @@ def _save(values: NDArray[Any], key: str, folder: Path) -> dict[str, str]:
 
 def _plain(value: object, key: str, folder: Path, listed: bool = False) -> object:
     """`listed` says that the value is a study's, and so has one for each case."""
+    velocity = key.lower().endswith(".drift")
     if isinstance(value, Mapping):
         prefix = "" if key in ("", "study") else f"{key}."
         return {str(name): _plain(item, f"{prefix}{name}", folder, key == "study") for name, item in value.items()}
@@ -47,19 +48,12 @@ def _plain(value: object, key: str, folder: Path, listed: bool = False) -> objec
         array = np.asanyarray(value)
         if array.ndim == 0:
             return _plain(array.item(), key, folder)
-        components = key.lower().endswith(".drift") and not listed
-        if not (listed or components or key.lower() in LISTS):
+        if not (listed or key.lower() in LISTS or (velocity and len(array) <= 3)):
             return _save(array, key, folder)
-        if components and len(array) > 3:
-            return [_save(array, key, folder)]
         value = list(array)
     if isinstance(value, Sequence) and not isinstance(value, str | bytes):
-        return [
-            _save(item, key, folder)
-            if key.lower().endswith(".drift") and not listed and isinstance(item, np.ndarray) and item.ndim
-            else _plain(item, key, folder)
-            for item in value
-        ]
+        inner = f"{key}[]" if velocity and not listed else key
+        return [_plain(item, inner, folder) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         raise InputError(f"{key}: {value} is not a finite number")
     if value is None or isinstance(value, str | bool | int | float):

@@ -49,7 +49,7 @@ class Work:
                 level, message = self.messages.popleft()
                 self.bar.clear()
                 if level == WARNING_LEVEL:
-                    warnings.warn(message, RunWarning, stacklevel=5)
+                    warnings.warn(message, RunWarning, stacklevel=4)
                 else:
                     logging.getLogger("dkdg").info("%s", message)
             if finished:

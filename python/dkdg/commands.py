@@ -8,6 +8,7 @@ numbers may stand for numbers, and an array for a function's values at the centr
 import os
 import shutil
 import tempfile
+import weakref
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from ctypes import byref, c_char_p, c_void_p
@@ -58,20 +59,23 @@ def run(
         raise InputError(f"shard is (index, count), with the index from 0 to count - 1, and not {shard}")
     if out is None and (resume or shard[1] > 1):
         raise InputError(f"{'resume' if resume else 'shard'} needs a folder; give out")
-    scratch = tempfile.TemporaryDirectory(prefix="dkdg-") if out is None else None
-    folder = Path(scratch.name if scratch else os.path.abspath(out or "."))
+    scratch = out is None
+    folder = Path(tempfile.mkdtemp(prefix="dkdg-") if out is None else out).absolute()
     try:
         with _options(folder if scratch else out) as options, loaded(config, overrides, folder / "data") as pointer:
             library.dkdg_options_set_resume(options, resume)
             library.dkdg_options_set_shard(options, *shard)
             library.dkdg_options_set_drawing(options, not scratch and shutil.which("gnuplot") is not None)
-            return Result(*Work(progress).perform("run", options, pointer), folder, scratch)
+            result = Result(*Work(progress).perform("run", options, pointer), folder)
     except BaseException as cause:
         if scratch:
-            scratch.cleanup()
+            shutil.rmtree(folder, ignore_errors=True)
         if scratch and isinstance(cause, KeyboardInterrupt):
             raise KeyboardInterrupt("interrupted; with out, the finished paths would have been saved") from None
         raise
+    if scratch:
+        weakref.finalize(result, shutil.rmtree, folder, ignore_errors=True)
+    return result
 
 
 def merge(shards: Iterable[Folder], out: Folder, *, progress: bool | None = None) -> Result:

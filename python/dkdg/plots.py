@@ -140,7 +140,9 @@ def fields(result: Result, case: int, field: str | None) -> Figure:
         raise InputError(f"there is no field '{field}' to plot; choose one of {', '.join(drawn[:12])}")
     parts = [name for name in drawn if name.startswith(f"{drawn[0]}_")]
     names = [field] if field else parts or drawn[:1]
-    figure, panels = _panels(len(frames), 0.9 + 3.2 * min(max(grid["rows"] / grid["columns"], 0.3), 1.3) if grid else 3.4)
+    figure, panels = _panels(
+        len(frames), 0.9 + 3.2 * min(max(grid["rows"] / grid["columns"], 0.3), 1.3) if grid else 3.4
+    )
     for axes, frame in zip(panels, frames, strict=True):
         if grid:
             _image(axes, result, grid, names[0], frame[names[0]]["file"])
@@ -151,15 +153,18 @@ def fields(result: Result, case: int, field: str | None) -> Figure:
 
 
 def series(result: Result, case: int) -> Figure:
-    """Each observable's mean, variance, and covariance with the first time."""
-    groups = _grouped(result.trace("series", case), lambda row: row["observable"])
-    columns = ["mean", "variance", "covariance"] if result.case(case)["paths"] > 1 else ["mean"]
+    """Each observable's mean, variance, and covariance with the first time, unless those are 0 or unknown."""
+    table = result.trace("series", case)
+    groups = _grouped(table, lambda row: row["observable"])
+    columns = ["mean", *(name for name in ("variance", "covariance") if (abs(_column(table, name)) > 0).any())]
     figure, panels = _panels(len(columns))
     for axes, column in zip(panels, columns, strict=True):
         for name, rows in list(groups.items())[:MOST_PANELS]:
             time, value, error = (_column(rows, key) for key in ("time", column, f"{column}_stderr"))
             (line,) = axes.plot(time, value, label=_literal(name))
-            axes.fill_between(time, value - SIGMAS * error, value + SIGMAS * error, color=line.get_color(), alpha=0.25, linewidth=0)
+            axes.fill_between(
+                time, value - SIGMAS * error, value + SIGMAS * error, color=line.get_color(), alpha=0.25, linewidth=0
+            )
         _finish(axes, "t", column)
     return figure
 
@@ -170,7 +175,9 @@ def spectrum(result: Result, case: int) -> Figure:
     figure, (axes,) = _panels(1)
     for name, rows in pairs.items():
         k = np.linalg.norm([_column(rows, key) for key in ("kx", "ky", "kz")], axis=0)
-        axes.errorbar(k, _column(rows, "value"), SIGMAS * _column(rows, "stderr"), fmt=".", linewidth=0.8, label=_literal(name))
+        axes.errorbar(
+            k, _column(rows, "value"), SIGMAS * _column(rows, "stderr"), fmt=".", linewidth=0.8, label=_literal(name)
+        )
     axes.axhline(1, color="grey", linestyle="--", label="an ideal gas")
     lowered, (_, right) = result.case(case)["spectrum"]["lowered_from"], axes.get_xlim()
     if lowered is not None and lowered < right:

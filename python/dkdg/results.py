@@ -79,14 +79,15 @@ class Report(dict[str, Any]):
 class Result:
     """A run. `json` is results.json as a dict, and `folder` has its files."""
 
-    def __init__(self, data: dict[str, Any], text: str, folder: Path, owner: object = None) -> None:
+    def __init__(self, data: dict[str, Any], text: str, folder: Path) -> None:
         self.json, self.text, self.folder = data, text, folder
-        self._owner = owner  # of a temporary folder, which it removes
 
     def rows(self, kind: str = "moments") -> Rows:
         """The table of `moments` or `means`, as dicts. It needs no pandas."""
         groups, heading, fields = (
-            (["moments"], "moment", OF_MOMENT) if kind == "moments" else (["means", "functionals"], "observable", OF_MOMENT[:2])
+            (["moments"], "moment", OF_MOMENT)
+            if kind == "moments"
+            else (["means", "functionals"], "observable", OF_MOMENT[:2])
         )
         return [
             {"case": case["index"], **case["parameters"], **{key: case[key] for key in OF_CASE}, heading: name}
@@ -106,7 +107,9 @@ class Result:
 
     def orders(self) -> "DataFrame":
         """A study's fitted orders of convergence."""
-        return _table([{**order, **order["parameters"]} for order in self.json["orders"]]).drop(columns="parameters", errors="ignore")
+        return _table([{**order, **order["parameters"]} for order in self.json["orders"]]).drop(
+            columns="parameters", errors="ignore"
+        )
 
     def series(self, case: int = 0) -> "DataFrame":
         """The observables over time, as in series.csv."""
@@ -133,7 +136,9 @@ class Result:
     def fields(self, case: int = 0, index: int = -1) -> dict[str, Array]:
         """The densities at one of the field times, by default the last. Each is [cell, node], by its name in the VTU
         file; and "points" is [cell, node, axis]."""
-        root = ElementTree.parse(self._file(case, f"fields-{range(len(self.field_times(case)))[index]}.vtu", "output.fields"))
+        root = ElementTree.parse(
+            self._file(case, f"fields-{range(len(self.field_times(case)))[index]}.vtu", "output.fields")
+        )
         cells = int(next(root.iter("Piece")).attrib["NumberOfCells"])
         arrays = {
             array.attrib["Name"]: np.frombuffer(base64.b64decode(array.text or ""), np.float64, offset=8).copy()
@@ -171,7 +176,9 @@ class Result:
     def _file(self, case: int, name: str, key: str) -> Path:
         path = self.folder / f"case-{self.case(case)['index']}" / name
         if not path.exists():
-            raise InputError(f"this run has no {name}; " + (f"set {key}" if self.json["complete"] else "it is not complete"))
+            raise InputError(
+                f"this run has no {name}; " + (f"set {key}" if self.json["complete"] else "it is not complete")
+            )
         return path
 
     def _tables(self) -> list[tuple[Rows, list[str]]]:
@@ -199,7 +206,9 @@ class Result:
         ]
         remarks += [f"Warning: {warning}" for case in self.json["cases"] for warning in case.get("warnings") or []]
         tables = "".join(_html(*table) for table in self._tables())
-        return (tables or f"<pre>{html.escape(repr(self))}</pre>") + "".join(f"<p>{html.escape(remark)}</p>" for remark in remarks)
+        return (tables or f"<pre>{html.escape(repr(self))}</pre>") + "".join(
+            f"<p>{html.escape(remark)}</p>" for remark in remarks
+        )
 
 
 def load(folder: str | os.PathLike[str]) -> Result:

@@ -74,7 +74,7 @@ static dkdg_status read_values(dk_scope *scope, const char *bytes, item_type typ
         const size_t index[3] = {at / n[2] / n[1], at / n[2] % n[1], at % n[2]};
         const size_t item = type.column_major ? index[0] + n[0] * (index[1] + n[1] * index[2]) : at;
         samples->values[at] = item_at(bytes + item * type.size, type);
-        if (fabs(samples->values[at]) < 1e300)
+        if (fabs(samples->values[at]) < 1e200)
             continue;
         dk_text place = {.scope = scope};
         for (int axis = 0; axis < samples->dim; axis++)

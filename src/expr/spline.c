@@ -76,7 +76,7 @@ static void limit(size_t length, double *f, double *c, double *shares)
 }
 
 /* Turns the values along one axis into coefficients, in a new array. */
-static dkdg_status fit_axis(dk_scope *scope, dk_scope *work, int axis, bool density, dk_spline *s)
+static dkdg_status fit_axis(dk_scope *scope, dk_scope *work, int axis, bool limited, dk_spline *s)
 {
     const size_t n = s->shape[axis], wide = n + 2 * (size_t)GHOSTS, length = n + 2 * (size_t)MARGIN;
     size_t outer = 1, inner = 1;
@@ -91,7 +91,7 @@ static dkdg_status fit_axis(dk_scope *scope, dk_scope *work, int axis, bool dens
             f[MARGIN + i] = s->coefficients[(line / inner * n + i) * inner + line % inner];
         continue_line(n, s->box.periodic[axis], f + MARGIN);
         filter(length, f, c);
-        if (density)
+        if (limited)
             limit(length, f, c, c + length);
         for (size_t i = 0; i < wide; i++)
             fitted[(line / inner * wide + i) * inner + line % inner] = c[MARGIN - GHOSTS + i];
@@ -102,21 +102,68 @@ static dkdg_status fit_axis(dk_scope *scope, dk_scope *work, int axis, bool dens
     return DKDG_OK;
 }
 
-dkdg_status dk_fit_spline(dk_scope *scope, const dk_grid_box *box, bool density, dk_expr *expr)
+static dkdg_status fit(dk_scope *scope, bool limited, dk_spline *s)
 {
-    const dk_samples *samples = dk_samples_of(expr);
     DK_SCOPE(work, scope);
-    dk_spline *s;
-    DK_NEW(scope, s, 1);
-    *s = (dk_spline){.samples = samples, .box = *box, .coefficients = samples->values};
-    memcpy(s->shape, samples->shape, sizeof s->shape);
+    s->coefficients = s->samples->values;
+    memcpy(s->shape, s->samples->shape, sizeof s->shape);
     int last = 2;
     while (last >= 0 && s->shape[last] == 1)
         last--;
     for (int axis = 0; axis <= last; axis++)
         if (s->shape[axis] > 1)
-            DK_TRY(fit_axis(axis == last ? scope : work, work, axis, density, s));
+            DK_TRY(fit_axis(axis == last ? scope : work, work, axis, limited, s));
     dk_scope_close(work);
+    return DKDG_OK;
+}
+
+/* De Boor's algorithm at a wall, which is half way along the first piece: the coefficients of what lies inside. */
+static void cut_at_wall(double *c, ptrdiff_t h)
+{
+    const double outer = (c[0] + 5 * c[h]) / 6, middle = (c[h] + c[2 * h]) / 2, inner = (5 * c[2 * h] + c[3 * h]) / 6;
+    c[0] = (outer + 6 * middle + inner) / 8;
+    c[h] = (3 * middle + inner) / 4;
+    c[2 * h] = inner;
+}
+
+static dkdg_status may_be_negative(dk_scope *scope, const dk_spline *s, bool *negative)
+{
+    const size_t count = s->shape[0] * s->shape[1] * s->shape[2];
+    DK_SCOPE(work, scope);
+    double *c, low = 0, high = 0;
+    DK_GET(work, c, dk_duplicate(work, s->coefficients, count, sizeof *c));
+    for (size_t axis = 0, inner = count; axis < 3; axis++) {
+        const size_t n = s->shape[axis];
+        inner /= n;
+        for (size_t line = 0; line < count / n && n > 1 && !s->box.periodic[axis]; line++) {
+            double *first = c + line / inner * n * inner + line % inner;
+            cut_at_wall(first, (ptrdiff_t)inner);
+            cut_at_wall(first + (n - 1) * inner, -(ptrdiff_t)inner);
+        }
+    }
+    for (size_t i = 0; i < count; i++) {
+        low = DK_MIN(low, c[i]);
+        high = DK_MAX(high, c[i]);
+    }
+    *negative = low < -1e-13 * high;
+    dk_scope_close(work);
+    return DKDG_OK;
+}
+
+dkdg_status dk_fit_spline(dk_scope *scope, const dk_grid_box *box, bool density, dk_expr *expr)
+{
+    DK_SCOPE(attempt, scope);
+    dk_spline *s;
+    bool negative = false;
+    DK_NEW(scope, s, 1);
+    *s = (dk_spline){.samples = dk_samples_of(expr), .box = *box};
+    DK_TRY(fit(attempt, false, s));
+    if (density)
+        DK_TRY(may_be_negative(attempt, s, &negative));
+    if (negative) {
+        dk_scope_close(attempt);
+        DK_TRY(fit(scope, true, s));
+    }
     return wrap(scope, s, expr);
 }
 

@@ -213,7 +213,8 @@ static void bound_choice(const dk_bound *condition, const dk_bound *yes, const d
 }
 
 /* Data fix a function only to about a 400th of their fourth differences. So its pieces are not followed one by one: a
- * small part of that counts as noise, once a rule has points enough to see every sample. */
+ * small part of that counts as noise, once a rule has points enough to see every sample. Few samples can afford
+ * a smaller part. */
 static void bound_spline(const site *at, const dk_spline *spline, const dk_bound *const place[3], dk_bound *b)
 {
     const dk_spline_bounds found =
@@ -225,7 +226,8 @@ static void bound_spline(const site *at, const dk_spline *spline, const dk_bound
         b->gain[axis] = INFINITY; /* so that no coordinate is pruned */
     }
     tighten(at, b);
-    b->noise += (at->patch->dim > 1 ? 2e-5 : 1e-10) * found.roughness;
+    const double samples = at->patch->dim > 1 ? (double)dk_sample_count(spline->samples) : 0;
+    b->noise += fmin(1e-10 + 1e-9 * samples, 2e-5) * found.roughness;
     b->hidden += found.span > 6 ? found.roughness : 0;
     b->sweep = found.roughness > 1e-12 * dk_largest(b->range) ? fmax(found.span / 2, 1.01) : 0;
 }

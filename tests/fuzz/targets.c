@@ -1,5 +1,6 @@
 #include "targets.h"
 
+#include "config/npy.h"
 #include "config/study.h"
 #include "expr/shift.h"
 #include "integrate/bounds.h"
@@ -96,4 +97,25 @@ bool fuzz_mesh(const uint8_t *data, size_t size)
 {
     dk_scope *scope = dk_scope_create();
     return conclude(scope, read_mesh(scope, data, size));
+}
+
+static dkdg_status read_array(dk_scope *scope, const uint8_t *data, size_t size)
+{
+    const dk_grid_box box = {.size = {{1, 2, 3}}, .periodic = {size % 2, size % 3, size % 5}};
+    const dk_point point = {{0.97, 0.01, 1.7}};
+    dk_samples samples;
+    dk_expr f;
+    DK_TRY(dk_read_npy(scope, as_text(scope, data, size), size, "fuzz", &samples));
+    DK_TRY(dk_expr_of_samples(scope, &samples, &f));
+    DK_TRY(dk_fit_spline(scope, &box, size % 7 < 3, &f));
+    const dk_spline_bounds bounds = dk_bound_spline(f.code[3].spline, (dk_point){{0}}, box.size);
+    const double value = dk_expr_at(&f, point), slack = 1e-12 * fmax(-bounds.low, bounds.high) + 1e-300;
+    require(value >= bounds.low - slack && value <= bounds.high + slack, "a spline is within its bounds", scope);
+    return DKDG_OK;
+}
+
+bool fuzz_array(const uint8_t *data, size_t size)
+{
+    dk_scope *scope = dk_scope_create();
+    return conclude(scope, read_array(scope, data, size));
 }

@@ -9,3 +9,4 @@
 bool fuzz_config(const uint8_t *data, size_t size);
 bool fuzz_expression(const uint8_t *data, size_t size);
 bool fuzz_mesh(const uint8_t *data, size_t size);
+bool fuzz_array(const uint8_t *data, size_t size);
