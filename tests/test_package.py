@@ -143,7 +143,8 @@ class Package(Case):
         self.assertGreater(dkdg.bench(SMALL, {"ensemble.paths": 32})["runs"][0]["cell_steps_per_second"], 0)
 
     def test_only_numpy_is_needed(self):
-        code = f"import dkdg, sys; dkdg.run({SMALL!r})._repr_html_(); sys.exit(bool({{'pandas', 'matplotlib'}} & set(sys.modules)))"
+        code = "import sys; sys.modules['pandas'] = sys.modules['matplotlib'] = None; import dkdg\n"
+        code += f"dkdg.run({SMALL!r})._repr_html_()"
         subprocess.run([sys.executable, "-B", "-c", code], check=True)
 
     def test_fields_are_arrays_and_names_stay_text(self):

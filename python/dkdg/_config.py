@@ -47,7 +47,7 @@ def _plain(value: object, key: str, folder: Path, listed: bool = False) -> objec
     if hasattr(value, "__array__") and not isinstance(value, str):
         array = np.asanyarray(value)
         if array.ndim == 0:
-            return _plain(array.item(), key, folder)
+            return _plain(float(array) if array.dtype.kind == "f" else array.item(), key, folder)
         if not (listed or key.lower() in LISTS or (velocity and len(array) <= 3)):
             return _save(array, key, folder)
         value = list(array)
@@ -63,7 +63,7 @@ def _plain(value: object, key: str, folder: Path, listed: bool = False) -> objec
 
 
 def _text(value: object, key: str, folder: Path) -> bytes:
-    return bytes_of(json.dumps(_plain(value, key, folder), ensure_ascii=False, indent=1))
+    return bytes_of(json.dumps(_plain(value, key, folder), ensure_ascii=False))
 
 
 @contextmanager
@@ -72,7 +72,7 @@ def loaded(config: Config, overrides: Overrides, folder: Path) -> Iterator[c_voi
     with handle("config") as pointer:
         if isinstance(config, Mapping):
             call("config_parse", _text(config, "", folder), byref(pointer))
-        elif isinstance(config, str) and "\n" in config:
+        elif isinstance(config, str) and ("\n" in config or config.startswith("{")):
             call("config_parse", bytes_of(config), byref(pointer))
         elif isinstance(config, str | os.PathLike):
             call("config_load", bytes_of(config), byref(pointer))

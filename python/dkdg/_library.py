@@ -2,13 +2,16 @@
 
 import ctypes
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from ctypes import POINTER, c_char_p, c_double, c_int, c_size_t, c_void_p
 from pathlib import Path
 from typing import Any
 
-FOLDER = Path(__file__).parent / "lib"
+# An editable install has the sources in one place, and what was built in another.
+PLACES = [Path(place, "lib") for place in sys.modules["dkdg"].__path__]
+FOLDER = next(filter(Path.exists, PLACES), PLACES[0])
 OK, INPUT, MEMORY, IO, NUMERICAL, DEVICE, INTERRUPTED = range(7)
 
 
@@ -88,7 +91,8 @@ def bytes_of(text: str | os.PathLike[str]) -> bytes:
 
 def exception_for(status: int, message: str) -> BaseException:
     kinds = {INPUT: InputError, MEMORY: MemoryError, IO: OSError, INTERRUPTED: KeyboardInterrupt}
-    return kinds.get(status, Error)(message)
+    # A dict and an override have no place in a file.
+    return kinds.get(status, Error)(message.removeprefix("config:1: ").removeprefix("--set: "))
 
 
 def call(name: str, *arguments: object) -> None:

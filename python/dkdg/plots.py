@@ -10,9 +10,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from dkdg._library import InputError
-from dkdg.results import Array, Result, Rows
+from dkdg.results import Array, Result, Rows, order_text
 
-MOST_PANELS, SIGMAS = 12, 2
+MOST_PANELS, LONGEST_LABEL, SIGMAS = 12, 60, 2
 
 
 class Figure(matplotlib.figure.Figure):
@@ -33,7 +33,8 @@ def _panels(count: int, height: float = 3.8) -> tuple[Figure, list[Axes]]:
 
 def _literal(text: object) -> str:
     """Users' names are not formulas. A legend would drop one that begins with _."""
-    return str(text).replace("$", r"\$").replace("_", "\u200b_")
+    short = str(text) if len(str(text)) <= LONGEST_LABEL else f"{str(text)[:LONGEST_LABEL]}…"
+    return short.replace("$", r"\$").replace("_", "\u200b_")
 
 
 def _grouped(rows: Rows, key: Callable[[dict[str, Any]], Any]) -> dict[Any, Rows]:
@@ -48,7 +49,8 @@ def _column(rows: Rows, name: str) -> Array:
 
 
 def _label(row: dict[str, Any], keys: Iterable[str]) -> str:
-    return ", ".join(f"{key.split('.')[-1]} {row[key]}" for key in keys)
+    values = {key: row[key].get("checksum", row[key]) if isinstance(row[key], dict) else row[key] for key in keys}
+    return ", ".join(f"{key.split('.')[-1]} {value}" for key, value in values.items())
 
 
 def _finish(axes: Axes, x: str, y: str) -> None:
@@ -71,7 +73,7 @@ def _error_curve(axes: Axes, result: Result, rows: Rows, x: str, others: list[st
     error = abs(_column(rows, "error"))
     bars = SIGMAS * np.hypot(_column(rows, "stderr"), np.nan_to_num(_column(rows, "reference_stderr")))
     slopes = [
-        f"order {order['order']:.2f}"
+        order_text(order)
         for order in result.json["orders"]
         if order["moment"] == rows[0]["moment"] and order["order"] is not None
         if all(rows[0][key] == value for key, value in order["parameters"].items())

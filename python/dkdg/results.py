@@ -51,6 +51,10 @@ def _shown(column: str, value: object) -> str:
     return "" if np.isnan(value) else format(value, ".2g" if "error" in column or "stderr" in column else ".8g")
 
 
+def order_text(order: dict[str, Any]) -> str:
+    return f"order {order['order']:.2f}" + (f" ± {order['stderr']:.2f}" if order["stderr"] else "")
+
+
 def _html(rows: Rows, columns: list[str]) -> str:
     columns = [column for column in columns if any(_shown(column, row[column]) for row in rows)]
     lines = ["".join(f"<th>{html.escape(column)}</th>" for column in columns)]
@@ -200,7 +204,7 @@ class Result:
         remarks = [] if self.json["complete"] else ["This run is not complete."]
         remarks += [
             f"{order['moment']}{''.join(f', {key} {value}' for key, value in order['parameters'].items())}: "
-            f"order {order['order']:.2f} in {order['against']}"
+            f"{order_text(order)} in {order['against']}"
             for order in self.json["orders"]
             if order["order"] is not None
         ]

@@ -55,7 +55,8 @@ dk_point dk_facet_point(const dk_facet_frame *frame, dk_point reference)
     return point;
 }
 
-dk_point dk_physical_gradient(const dk_cell_map *map, dk_point gradient)
+/* Turns a gradient on the unit simplex into one on the cell. */
+static dk_point physical_gradient(const dk_cell_map *map, dk_point gradient)
 {
     dk_point physical = {{0}};
     for (int i = 0; i < map->dim; i++)
@@ -74,7 +75,7 @@ void dk_trace_at(const dk_space *space, const dk_facet_frame *frame, int side, d
                 dk_to_reference(map, dk_point_add(point, side, frame->shift)), values, gradients);
     for (size_t i = 0; i < space->modes; i++) {
         trace->value[i] = scale * values[i];
-        trace->normal_slope[i] = scale * dk_point_dot(dk_physical_gradient(map, gradients[i]), frame->normal);
+        trace->normal_slope[i] = scale * dk_point_dot(physical_gradient(map, gradients[i]), frame->normal);
     }
     for (size_t i = 0; i < space->flux_modes; i++)
         trace->flux[i] = scale * values[i];

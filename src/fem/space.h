@@ -56,8 +56,6 @@ dk_facet_frame dk_frame_facet(const dk_space *space, const dk_facet *facet);
 /* A point of the unit facet, as the first cell sees it. */
 dk_point dk_facet_point(const dk_facet_frame *frame, dk_point reference);
 void dk_trace_at(const dk_space *space, const dk_facet_frame *frame, int side, dk_point point, dk_trace *trace);
-/* Turns a gradient on the unit simplex into one on the cell. */
-dk_point dk_physical_gradient(const dk_cell_map *map, dk_point gradient);
 
 /* One cell's coefficients, from its values at the Lagrange nodes. */
 void dk_from_nodal(const dk_space *space, size_t cell, const double *values, double *u);

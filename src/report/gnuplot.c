@@ -42,7 +42,8 @@ const char *dk_plot_format(dk_scope *scope, const char *text)
     return dk_text_string(&doubled);
 }
 
-const char *dk_file_slug(dk_scope *scope, const char *text)
+/* The letters and digits of any text, for a file name. */
+static const char *file_slug(dk_scope *scope, const char *text)
 {
     dk_text slug = {.scope = scope};
     for (; *text && slug.length < 40; text++)
@@ -53,11 +54,11 @@ const char *dk_file_slug(dk_scope *scope, const char *text)
 
 const char *dk_entry_slug(dk_scope *scope, const dk_node *map, const dk_node *entry)
 {
-    const char *slug = dk_file_slug(scope, entry->key);
+    const char *slug = file_slug(scope, entry->key);
     size_t number = 0;
     bool taken = false;
     for (const dk_node *earlier = map->first; earlier != entry; earlier = earlier->next, number++)
-        taken = taken || !strcasecmp(slug, dk_file_slug(scope, earlier->key));
+        taken = taken || !strcasecmp(slug, file_slug(scope, earlier->key));
     return taken ? dk_format(scope, "%s.%zu", slug, number) : slug;
 }
 

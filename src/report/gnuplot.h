@@ -17,9 +17,8 @@ dkdg_status dk_plot_finish(dk_scope *scope, dk_folder *folder, const dk_plot *pl
 const char *dk_plot_string(dk_scope *scope, const char *text);
 /* The same where gnuplot takes it for a format, as in a tic's label. */
 const char *dk_plot_format(dk_scope *scope, const char *text);
-/* The letters and digits of any text, for a file name. */
-const char *dk_file_slug(dk_scope *scope, const char *text);
-/* The same for an entry's key, with its number where that would not tell it from an earlier one. */
+/* The letters and digits of an entry's key, for a file name; with its number where that would not tell it from an
+ * earlier one. */
 const char *dk_entry_slug(dk_scope *scope, const dk_node *map, const dk_node *entry);
 /* Sets a logarithmic axis that holds this range, and returns its foot. */
 double dk_plot_log_axis(dk_text *script, char axis, double low, double high);

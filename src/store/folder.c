@@ -82,7 +82,7 @@ dkdg_status dk_folder_open_to_read(dk_scope *scope, const char *path, dk_folder 
     return lock_and_read(scope, folder, O_RDONLY, LOCK_SH);
 }
 
-bool dk_folder_owns(const dk_folder *folder, const char *name)
+static bool folder_owns(const dk_folder *folder, const char *name)
 {
     const size_t length = strlen(name);
     const char *list = dk_text_string(&folder->owned);
@@ -96,7 +96,7 @@ dkdg_status dk_folder_check(dk_scope *scope, const dk_folder *folder, const char
 {
     const char *path = dk_folder_path(scope, folder, name);
     DK_TRY(dk_scope_status(scope));
-    if (dk_exists(path) && !dk_folder_owns(folder, name))
+    if (dk_exists(path) && !folder_owns(folder, name))
         return dk_fail(scope, DKDG_ERROR_INPUT, "%s exists, and dkdg did not make it; move it, or choose another --out",
                        path);
     return DKDG_OK;
@@ -155,7 +155,7 @@ dkdg_status dk_folder_claim(dk_scope *scope, dk_folder *folder, const char *name
         DK_TRY(move_aside(scope, folder));
     DK_TRY(dk_folder_check(scope, folder, name));
     DK_TRY(dk_make_folders(scope, parent_of(scope, dk_folder_path(scope, folder, name))));
-    if (dk_folder_owns(folder, name))
+    if (folder_owns(folder, name))
         return DKDG_OK;
     DK_TRY(append(scope, folder, dk_format(scope, "%s\n", name)));
     return fdatasync(folder->list) == 0 ? DKDG_OK : dk_fail_errno(scope, "write", dk_folder_path(scope, folder, LIST));

@@ -22,7 +22,6 @@ dkdg_status dk_folder_open(dk_scope *scope, const char *path, dk_folder *folder)
 dkdg_status dk_folder_open_to_read(dk_scope *scope, const char *path, dk_folder *folder);
 
 const char *dk_folder_path(dk_scope *scope, const dk_folder *folder, const char *name);
-bool dk_folder_owns(const dk_folder *folder, const char *name);
 /* Fails if someone else's file has this name. */
 dkdg_status dk_folder_check(dk_scope *scope, const dk_folder *folder, const char *name);
 /* Makes the name dkdg's own, ready to be written. */
