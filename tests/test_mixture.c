@@ -89,8 +89,8 @@ TEST(a_non_reciprocal_pair_obeys_its_lyapunov_equation)
         "space: {degree: 3, interaction: grid}\nensemble: {estimator: linear-noise}",
         "space: {degree: 3, method: cg}\nensemble: {estimator: control-variate, paths: 64}",
         "space: {degree: 3}\nensemble: {estimator: multilevel, levels: 2, paths: 64}",
-        "space: {degree: 3, positivity: true}\nensemble: {estimator: control-variate, paths: 64}\ncompute: {precision: "
-        "single, solver: fourier}",
+        ("space: {degree: 3, positivity: true}\nensemble: {estimator: control-variate, paths: 64}\n"
+         "compute: {precision: single, solver: fourier}"),
         "space: {degree: 3}\nensemble: {paths: 8000}"};
     double expected[4];
     solve_lyapunov(expected);

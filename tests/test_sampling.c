@@ -90,35 +90,36 @@ TEST(the_control_variate_is_unbiased_where_paths_go_negative)
 }
 
 /* A study's cases have their own streams, so one study is many independent runs. */
-static void check_coverage(dk_scope *scope, const char *config, const char *ensemble, const char *name, double truth)
+static void check_coverage(dk_scope *scope, const char *config, const char *ensemble, const char *name, double truth,
+                           int runs)
 {
-    enum { RUNS = 600 };
     dk_text seeds = {.scope = scope};
-    for (int seed = 0; seed < RUNS; seed++)
+    for (int seed = 0; seed < runs; seed++)
         dk_text_add(&seeds, "%d, ", seed / 2);
     const dkdg_report *report =
         run(scope, "{%s, moments: [%s], ensemble: {%s}, compute: {threads: 1}, study: [ensemble.seed: [%s]]}", config,
             name, ensemble, seeds.data);
     double covered = 0, squares = 0;
-    for (int k = 0; k < RUNS; k++) {
+    for (int k = 0; k < runs; k++) {
         const char *at = dk_format(scope, "/cases/%d/moments/%s", k, name);
         const double z = (dkdg_report_number(report, dk_format(scope, "%s/value", at)) - truth) /
                          dkdg_report_number(report, dk_format(scope, "%s/stderr", at));
         covered += fabs(z) < 1.96;
         squares += z * z;
     }
-    assert_near(covered / RUNS, 0.95, SIGMAS * sqrt(0.95 * 0.05 / RUNS));
-    assert_near(squares / RUNS, 1, SIGMAS * sqrt(2.0 / RUNS));
+    assert_near(covered / runs, 0.95, SIGMAS * sqrt(0.95 * 0.05 / runs));
+    assert_near(squares / runs, 1, SIGMAS * sqrt(2.0 / runs));
 }
 
 TEST(intervals_cover_the_truth)
 {
     const double truth = moment(run(scope, "{" SMALL ", ensemble: {estimator: exact}}"), "f^2");
     for (size_t e = 0; e < DK_COUNT(samplers); e++)
-        check_coverage(scope, SMALL, dk_format(scope, "estimator: %s, paths: 1000", samplers[e]), "f^2", truth);
+        check_coverage(scope, SMALL, dk_format(scope, "estimator: %s, paths: 1000", samplers[e]), "f^2", truth, 600);
 }
 
-/* The tolerance is met from the start, so each run stops as soon as it trusts its error bar. */
+/* The tolerance is met from the start, so each run stops as soon as it trusts its error bar. At order 8 that takes
+ * half a million paths. */
 TEST(intervals_cover_the_truth_at_the_first_stop)
 {
     const char *config = "domain: {cells: 2}, model: {particles: 1e9}, time: {end: 1, steps: 1}, observables: {f: "
@@ -126,7 +127,8 @@ TEST(intervals_cover_the_truth_at_the_first_stop)
     const char *const names[] = {"f^4", "f^6", "f^8"};
     const dkdg_report *exact = run(scope, "{%s, moments: [f^4, f^6, f^8], ensemble: {estimator: exact}}", config);
     for (size_t k = 0; k < DK_COUNT(names); k++)
-        check_coverage(scope, config, "tolerance: 1e9, paths: 1e9", names[k], moment(exact, names[k]));
+        check_coverage(scope, config, "tolerance: 1e9, paths: 1e9", names[k], moment(exact, names[k]),
+                       k < 2 ? 600 : 200);
 }
 
 /* About a sample mean, a Gaussian's third moment has variance 6 s^6/n, where about the true mean it has 15 s^6/n. */

@@ -65,7 +65,9 @@ static dkdg_status read_drift(const dk_section *section, dk_species *s)
     dk_node *resolved = dk_put(section->resolved, "drift", given ? DK_LIST : DK_NULL);
     for (size_t axis = 0; axis < 3; axis++) {
         const dk_node zero = {.kind = DK_STRING, .text = "0"};
-        const dk_node *node = axis >= s->drift_axes ? &zero : given->kind == DK_LIST ? dk_at(given, axis) : given;
+        const dk_node *node = !given || axis >= s->drift_axes ? &zero
+                              : given->kind == DK_LIST        ? dk_at(given, axis)
+                                                              : given;
         DK_TRY(dk_to_function(section, "drift", node, DK_OF_POSITION, &s->drift[axis]));
         if (axis < s->drift_axes)
             dk_put_function(resolved, NULL, node, &s->drift[axis]);

@@ -132,14 +132,15 @@ static dkdg_status may_be_negative(dk_scope *scope, const dk_spline *s, bool *ne
     DK_SCOPE(work, scope);
     double *c, low = 0, high = 0;
     DK_GET(work, c, dk_duplicate(work, s->coefficients, count, sizeof *c));
-    for (size_t axis = 0, inner = count; axis < 3; axis++) {
-        const size_t n = s->shape[axis];
-        inner /= n;
-        for (size_t line = 0; line < count / n && n > 1 && !s->box.periodic[axis]; line++) {
-            double *first = c + line / inner * n * inner + line % inner;
-            cut_at_wall(first, (ptrdiff_t)inner);
-            cut_at_wall(first + (n - 1) * inner, -(ptrdiff_t)inner);
-        }
+    size_t outer = 1;
+    for (size_t axis = 0; axis < 3; outer *= s->shape[axis++]) {
+        const size_t n = s->shape[axis], inner = (axis < 1 ? s->shape[1] : 1) * (axis < 2 ? s->shape[2] : 1);
+        for (size_t o = 0; o < outer && n > 1 && !s->box.periodic[axis]; o++)
+            for (size_t i = 0; i < inner; i++) {
+                double *first = c + o * n * inner + i;
+                cut_at_wall(first, (ptrdiff_t)inner);
+                cut_at_wall(first + (n - 1) * inner, -(ptrdiff_t)inner);
+            }
     }
     for (size_t i = 0; i < count; i++) {
         low = DK_MIN(low, c[i]);
@@ -152,11 +153,14 @@ static dkdg_status may_be_negative(dk_scope *scope, const dk_spline *s, bool *ne
 
 dkdg_status dk_fit_spline(dk_scope *scope, const dk_grid_box *box, bool density, dk_expr *expr)
 {
+    const dk_samples *samples = dk_samples_of(expr);
+    if (!samples)
+        return DKDG_OK;
     DK_SCOPE(attempt, scope);
     dk_spline *s;
     bool negative = false;
     DK_NEW(scope, s, 1);
-    *s = (dk_spline){.samples = dk_samples_of(expr), .box = *box};
+    *s = (dk_spline){.samples = samples, .box = *box};
     DK_TRY(fit(attempt, false, s));
     if (density)
         DK_TRY(may_be_negative(attempt, s, &negative));

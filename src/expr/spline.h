@@ -33,7 +33,7 @@ dkdg_status dk_expr_of_samples(dk_scope *scope, const dk_samples *samples, dk_ex
 /* NULL for any other expression. */
 const dk_samples *dk_samples_of(const dk_expr *expr);
 /* Lays the samples over a box. If a `density` might go negative, it is smoothed instead wherever a sample is under
- * about a quarter of its neighbours. That keeps its mass, away from walls. */
+ * about a quarter of its neighbours. That keeps its mass, away from walls. Any other expression stays as it is. */
 dkdg_status dk_fit_spline(dk_scope *scope, const dk_grid_box *box, bool density, dk_expr *expr);
 
 /* The value, if `axis` is negative, and otherwise the derivative along it. */

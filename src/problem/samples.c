@@ -25,7 +25,7 @@ static dkdg_status fit(dk_scope *scope, const dk_problem *problem, const dk_node
             return dk_fail_at(scope, place, key,
                               "a density cannot be negative, and its data have %.3g; use numpy.maximum(values, 0)",
                               samples->values[i]);
-    return samples ? dk_fit_spline(scope, &box, density, f) : DKDG_OK;
+    return dk_fit_spline(scope, &box, density, f);
 }
 
 static dkdg_status fit_species(dk_scope *scope, dk_problem *problem, size_t s)

@@ -139,7 +139,8 @@ static double find_stiffness(const assembly *s, dk_operators *operators)
         const double largest = dk_max_abs((k->start[cell + 1] - k->start[cell]) * k->height * k->width,
                                           dk_matrix_entry(k, k->start[cell]));
         if (largest > operators->stiffness) {
-            operators->stiffest_cell = s->species * k->block_rows + cell;
+            operators->stiffest_cell = cell;
+            operators->stiffest_species = s->species;
             operators->stiffness = largest;
         }
         stiffness = fmax(stiffness, largest);
@@ -150,8 +151,8 @@ static double find_stiffness(const assembly *s, dk_operators *operators)
 const char *dk_stiffness_cause(dk_scope *scope, const dk_problem *problem, const dk_operators *operators)
 {
     const dk_mesh *mesh = &problem->mesh;
-    const dk_patch cell = dk_cell_patch(mesh, operators->stiffest_cell % mesh->cells);
-    const dk_cell_map map = dk_map_cell(mesh, operators->stiffest_cell % mesh->cells);
+    const dk_patch cell = dk_cell_patch(mesh, operators->stiffest_cell);
+    const dk_cell_map map = dk_map_cell(mesh, operators->stiffest_cell);
     const double thickness = dk_cell_thickness(&map), length = dk_longest_edge(mesh->dim + 1, cell.corner);
     const char *place = dk_place_text(scope, mesh, dk_patch_centre(&cell));
     if (thickness < 1e-3 * length)
@@ -169,8 +170,8 @@ const char *dk_stiffness_cause(dk_scope *scope, const dk_problem *problem, const
     return dk_format(scope,
                      "the step is so long for this mesh (diffusivity times dt over h^2 is %.2g) that it magnifies "
                      "rounding. Take more steps, or use fewer cells",
-                     problem->settings->species[dk_species_at(problem, operators->stiffest_cell)].diffusivity *
-                         operators->dt / (thickness * thickness));
+                     problem->settings->species[operators->stiffest_species].diffusivity * operators->dt /
+                         (thickness * thickness));
 }
 
 static dkdg_status build_solver(assembly *s, const dk_step_options *options, double stiffness, bool stiff,

@@ -27,8 +27,8 @@ typedef struct {
 
 typedef struct {
     double dt;
-    double stiffness;     /* the largest entry of theta dt A: a step loses about that many roundings */
-    size_t stiffest_cell; /* of a whole state */
+    double stiffness; /* the largest entry of theta dt A: a step loses about that many roundings */
+    size_t stiffest_cell, stiffest_species;
     bool continuous;
     dk_strips gather, scatter; /* E' and E, for cg */
     dk_solver mass;            /* for cg */
