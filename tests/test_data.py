@@ -118,18 +118,35 @@ class Data(Case):
         given = problem(initial=self.saved(1 + x), estimator="monte-carlo", ensemble={"paths": 64})
         config = self.config(json.dumps(given))
         whole = self.run_json(config, "whole", env=NO_PLOTS)
-        for shard in range(2):
-            self.run_json(config, f"shard-{shard}", "--shard", f"{shard}/2")
-        self.dkdg("merge", "shard-0", "shard-1", "--out", "merged", env=NO_PLOTS)
-        self.assertEqual(statistics(self.results("merged")), statistics(whole))
         self.run_json(config, "out", env=NO_PLOTS, ensemble__paths=32)
         shutil.copy(self.folder / "f.npy", self.folder / "moved.npy")
         self.saved(2 + x)
         refusal = self.dkdg("run", config, "--out", "out", "--resume", status=2).stderr
         self.assertIn("the data of model.initial have changed", refusal)
-        self.assertIn("has changed", self.dkdg("merge", "shard-0", "shard-1", "--out", "again", status=2).stderr)
         resumed = self.run_json(config, "out", "--resume", env=NO_PLOTS, model__initial="{file: moved.npy}")
         self.assertEqual(statistics(resumed), statistics(whole))
+
+    def test_shards_merge_after_their_data_have_moved_or_changed(self):
+        x, y = centres(4, 5)
+        study = {"study": [{"model.potential": [self.saved(x * y, "a.npy"), self.saved(x - y, "b.npy")]}]}
+        square = {"size": [1, 1], "cells": 2}
+        given = problem(
+            domain=square, initial=self.saved(1 + x), estimator="monte-carlo", ensemble={"paths": 64}, more=study
+        )
+        config = self.config(json.dumps(given))
+        whole = self.run_json(config, "whole", env=NO_PLOTS)
+        for shard in range(2):
+            self.run_json(config, f"shard-{shard}", "--shard", f"{shard}/2")
+        self.saved(2 + x)
+        (self.folder / "b.npy").unlink()
+        (self.folder / "shard-0").rename(self.folder / "moved")
+        self.dkdg("merge", "moved", "shard-1", "--out", "merged", env=NO_PLOTS)
+        merged = self.results("merged")
+        self.assertEqual(*([case["moments"] for case in run["cases"]] for run in (merged, whole)))
+        copy = merged["config"]["model"]["initial"]["file"]
+        np.testing.assert_array_equal(np.load(copy), 1 + x)
+        np.save(copy, 3 + x)
+        self.assertIn("has changed", self.dkdg("merge", "moved", "shard-1", "--out", "again", status=2).stderr)
 
 
 if __name__ == "__main__":

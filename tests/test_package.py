@@ -140,7 +140,7 @@ class Package(Case):
         self.assertEqual(dkdg.info()["version"], dkdg.__version__)
         self.assertEqual(dkdg.check(SMALL)["cases"][0]["cells"], 8)
         self.assertIn("cpu", repr(dkdg.selftest()))
-        self.assertGreater(dkdg.bench(SMALL, {"ensemble.paths": 32})["runs"][0]["cell_steps_per_second"], 0)
+        self.assertGreater(dkdg.bench(None, {"ensemble.paths": 32})["runs"][0]["cell_steps_per_second"], 0)
 
     def test_only_numpy_is_needed(self):
         code = "import sys; sys.modules['pandas'] = sys.modules['matplotlib'] = None; import dkdg\n"

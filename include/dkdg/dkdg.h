@@ -95,6 +95,8 @@ DKDG_API dkdg_status dkdg_merge(const char *const *shard_folders, size_t count, 
 /* Times the config's first case at path counts up to its ensemble.paths. */
 DKDG_API dkdg_status dkdg_bench(const dkdg_config *config, const dkdg_options *options, dkdg_report **report,
                                 dkdg_error *error);
+/* The YAML that `dkdg bench` times by default: the paper's first experiment, at its finest mesh. */
+DKDG_API const char *dkdg_bench_config(void);
 DKDG_API dkdg_status dkdg_info(dkdg_report **report, dkdg_error *error);
 /* The JSON Schema of a config. */
 DKDG_API dkdg_status dkdg_schema(dkdg_report **report, dkdg_error *error);

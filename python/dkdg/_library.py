@@ -56,6 +56,7 @@ def _load() -> ctypes.CDLL:
         "run": [c_int, handle, handle, out, error],
         "check": [c_int, handle, handle, out, error],
         "bench": [c_int, handle, handle, out, error],
+        "bench_config": [c_char_p],
         "merge": [c_int, POINTER(c_char_p), c_size_t, handle, out, error],
         "info": [c_int, out, error],
         "schema": [c_int, out, error],

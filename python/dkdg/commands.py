@@ -16,20 +16,11 @@ from pathlib import Path
 from typing import Any
 
 from dkdg._config import Config, Overrides, loaded
-from dkdg._library import InputError, bytes_of, call, handle, library
+from dkdg._library import InputError, bytes_of, call, handle, library, text_of
 from dkdg._work import Work
 from dkdg.results import Report, Result
 
 Folder = str | os.PathLike[str]
-
-# The paper's first experiment, as the command line times it.
-BENCH = {
-    "domain": {"size": "2*pi", "cells": 32},
-    "model": {"particles": 5e5, "initial": "1 + 0.35*sin(2*x + 0.4) + 0.25*cos(3*x - 0.7)"},
-    "time": {"end": 0.1, "steps": 400},
-    "observables": {"f": "sin(2*x + 1.1) + 0.8*cos(3*x - 0.4)"},
-    "ensemble": {"paths": 131072},
-}
 
 
 @contextmanager
@@ -92,8 +83,10 @@ def check(config: Config, overrides: Overrides = None, *, progress: bool | None 
         return Report(*Work(progress).perform("check", options, pointer))
 
 
-def bench(config: Config = BENCH, overrides: Overrides = None, *, progress: bool | None = None) -> Report:
-    """Times every back end, plan and precision on the config's first case."""
+def bench(config: Config | None = None, overrides: Overrides = None, *, progress: bool | None = None) -> Report:
+    """Times every back end, plan and precision on the config's first case, or on the paper's first experiment."""
+    if config is None:
+        config = text_of(library.dkdg_bench_config())
     with tempfile.TemporaryDirectory() as data, _options() as options, loaded(config, overrides, Path(data)) as pointer:
         return Report(*Work(progress).perform("bench", options, pointer))
 

@@ -93,6 +93,15 @@ dkdg_status dkdg_bench(const dkdg_config *config, const dkdg_options *options, d
     return perform((request){.command = BENCH, .config = config}, options, report, error);
 }
 
+const char *dkdg_bench_config(void)
+{
+    return "domain: {size: 2*pi, cells: 32}\n"
+           "model: {particles: 5e5, initial: 1 + 0.35*sin(2*x + 0.4) + 0.25*cos(3*x - 0.7)}\n"
+           "time: {end: 0.1, steps: 400}\n"
+           "observables: {f: sin(2*x + 1.1) + 0.8*cos(3*x - 0.4)}\n"
+           "ensemble: {paths: 131072}\n";
+}
+
 dkdg_status dkdg_merge(const char *const *shard_folders, size_t count, const dkdg_options *options,
                        dkdg_report **report, dkdg_error *error)
 {

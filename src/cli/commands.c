@@ -6,13 +6,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* The paper's first experiment, at its finest mesh. */
-static const char bench_config[] = "domain: {size: 2*pi, cells: 32}\n"
-                                   "model: {particles: 5e5, initial: 1 + 0.35*sin(2*x + 0.4) + 0.25*cos(3*x - 0.7)}\n"
-                                   "time: {end: 0.1, steps: 400}\n"
-                                   "observables: {f: sin(2*x + 1.1) + 0.8*cos(3*x - 0.4)}\n"
-                                   "ensemble: {paths: 131072}\n";
-
 typedef struct {
     cli_arguments arguments;
     dkdg_config *config;
@@ -26,7 +19,7 @@ static dkdg_status load_config(invocation *s)
 {
     const cli_arguments *a = &s->arguments;
     dkdg_status status = a->operand_count ? dkdg_config_load(a->operands[0], &s->config, &s->error)
-                                          : dkdg_config_parse(bench_config, &s->config, &s->error);
+                                          : dkdg_config_parse(dkdg_bench_config(), &s->config, &s->error);
     for (size_t i = 0; i < a->setting_count && status == DKDG_OK; i++) {
         char key[256];
         const size_t length = strcspn(a->settings[i], "=");

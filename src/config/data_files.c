@@ -25,15 +25,36 @@ bool dk_is_data(const dk_node *node)
     return files == 1 && node->count == 1 + (size_t)(dk_get(node, "checksum") != NULL);
 }
 
-static dkdg_status read_samples(dk_scope *scope, const char *path, char absolute[PATH_MAX], dk_samples *samples)
+const char *dk_data_copy_name(dk_scope *scope, const dk_node *node)
 {
-    if (!realpath(path, absolute))
+    return dk_format(scope, "data-%s.npy", dk_node_label(scope, dk_get(node, "checksum")));
+}
+
+typedef struct {
+    char path[PATH_MAX]; /* absolute */
+    const char *checksum;
+    dk_samples *samples;
+} data_file;
+
+static dkdg_status read_data(dk_scope *scope, const char *path, const dk_node *stated, data_file *data)
+{
+    if (!realpath(path, data->path))
         return dk_fail_errno(scope, "read", path);
     DK_SCOPE(work, scope);
     dk_text bytes;
-    DK_TRY(dk_read_file(work, absolute, 8 * (size_t)DK_MAX_SAMPLES + (1 << 16), &bytes));
+    dk_samples *samples;
+    DK_NEW(scope, samples, 1);
+    DK_TRY(dk_read_file(work, data->path, 8 * (size_t)DK_MAX_SAMPLES + (1 << 16), &bytes));
     DK_TRY(dk_read_npy(scope, dk_text_string(&bytes), bytes.length, path, samples));
     dk_scope_close(work);
+    const uint64_t hash = dk_hash(dk_hash(DK_HASH_START, samples->shape, sizeof samples->shape), samples->values,
+                                  dk_sample_count(samples) * sizeof *samples->values);
+    data->samples = samples;
+    data->checksum = dk_format(scope, "fnv-%016" PRIx64, hash);
+    DK_TRY(dk_scope_status(scope));
+    if (stated && strcmp(dk_node_label(scope, stated), data->checksum) != 0)
+        return dk_fail(scope, DKDG_ERROR_INPUT,
+                       "%s has changed since its checksum was taken; restore it, or remove the checksum", data->path);
     return DKDG_OK;
 }
 
@@ -41,24 +62,21 @@ static dkdg_status load(dk_scope *scope, const dk_document *document, dk_node *n
 {
     dk_node *file = names_array(node->first) ? node->first : node->last;
     const dk_node *stated = dk_get(node, "checksum");
-    char absolute[PATH_MAX];
-    dk_samples *samples;
-    DK_NEW(scope, samples, 1);
-    const dkdg_status status = read_samples(scope, dk_document_file(scope, document, file), absolute, samples);
+    data_file data;
+    dkdg_status status = read_data(scope, dk_document_file(scope, document, file), stated, &data);
+    if (status != DKDG_OK && status != DKDG_ERROR_MEMORY && document->stored) {
+        const char *copy = dk_format(scope, "%s/%s", document->stored, dk_data_copy_name(scope, node));
+        if (dk_exists(copy))
+            status = read_data(scope, copy, stated, &data);
+    }
     if (status == DKDG_ERROR_INPUT)
         return dk_fail_at(scope, node, key, "%s", dk_scope_error(scope));
     DK_TRY(status);
-    const uint64_t hash = dk_hash(dk_hash(DK_HASH_START, samples->shape, sizeof samples->shape), samples->values,
-                                  dk_sample_count(samples) * sizeof *samples->values);
-    const char *checksum = dk_format(scope, "fnv-%016" PRIx64, hash);
-    if (stated && strcmp(dk_node_label(scope, stated), checksum) != 0)
-        return dk_fail_at(scope, node, key,
-                          "%s has changed since its checksum was taken; restore it, or remove the checksum", absolute);
     dk_node_remove(node, stated);
     file->key = "file";
-    file->text = dk_format(scope, "%s", absolute);
-    dk_put_string(node, "checksum", checksum);
-    node->attachment = samples;
+    file->text = dk_format(scope, "%s", data.path);
+    dk_put_string(node, "checksum", data.checksum);
+    node->attachment = data.samples;
     return dk_scope_status(scope);
 }
 

@@ -6,7 +6,7 @@
 typedef struct {
     dk_node *root;
     const char *folder; /* that its paths are relative to */
-    bool stored;        /* it is a stored run's, whose files may have moved */
+    const char *stored; /* for a stored run's, whose files may have moved: the folder that has their copies */
 } dk_document;
 
 dkdg_status dk_document_load(dk_scope *scope, const char *path, dk_document *document);

@@ -1,7 +1,6 @@
 #include "config/npy.h"
 
-#include "base/text.h"
-
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -103,4 +102,24 @@ dkdg_status dk_read_npy(dk_scope *scope, const char *bytes, size_t length, const
     if (found != wanted)
         return REFUSE("has %zu bytes of values, and its shape needs %zu; save it again", found, wanted);
     return read_values(scope, bytes + preamble + header_size, type, name, samples);
+}
+
+void dk_npy_header(int dim, const size_t *shape, char header[DK_NPY_HEADER_BYTES + 1])
+{
+    enum { PREAMBLE_BYTES = 10 };
+    char sizes[64] = "", fields[DK_NPY_HEADER_BYTES];
+    for (int axis = 0; axis < dim; axis++)
+        snprintf(sizes + strlen(sizes), sizeof sizes - strlen(sizes), "%s%zu", axis ? ", " : "", shape[axis]);
+    snprintf(fields, sizeof fields, "{'descr': '<f8', 'fortran_order': False, 'shape': (%s%s), }", sizes,
+             dim == 1 ? "," : "");
+    snprintf(header, DK_NPY_HEADER_BYTES + 1, "\x93NUMPY\x01%c%c%c%-117.117s\n", 0,
+             DK_NPY_HEADER_BYTES - PREAMBLE_BYTES, 0, fields);
+}
+
+void dk_write_npy(dk_text *out, const dk_samples *samples)
+{
+    char header[DK_NPY_HEADER_BYTES + 1];
+    dk_npy_header(samples->dim, samples->shape, header);
+    dk_text_bytes(out, header, DK_NPY_HEADER_BYTES);
+    dk_text_bytes(out, samples->values, dk_sample_count(samples) * sizeof *samples->values);
 }

@@ -6,7 +6,7 @@
 #include "reference/converged.h"
 #include "report/table.h"
 #include "run/case_entry.h"
-#include "run/meshes.h"
+#include "run/inputs.h"
 #include "run/results.h"
 
 #include <string.h>
@@ -66,7 +66,7 @@ dkdg_status dk_case_save(dk_case *c, bool finished)
     DK_GET(work, checkpoint.result, dk_outcome_describe(work, &c->outcome, c->index, c->parameters, finished));
     if (c->run->folder) {
         DK_TRY(dk_save_manifest(work, c->run));
-        if (c->run->manifest.shard.count > 1 && c->run->manifest.shard.index == 0)
+        if (dk_keeps_inputs(c->run))
             DK_TRY(dk_keep_mesh(work, c->run->folder, &c->settings, c->saved.mesh_hash));
         for (int which = 0; which < DK_ROW_FILES; which++)
             DK_TRY(dk_rows_commit(&c->rows[which]));

@@ -166,7 +166,8 @@ dkdg_status dk_merge_shards(dk_scope *scope, const char *const *folders, size_t 
     for (size_t i = 0; out && i < count; i++)
         if (dk_same_file(out, folders[i]))
             return dk_fail(scope, DKDG_ERROR_INPUT, "%s is one of the shards; merge them into another folder", out);
-    const dk_document document = {m.shards[0]->manifest.config, ".", true};
+    const dk_document document = {m.shards[0]->manifest.config, ".",
+                                  dk_folder_path(scope, &m.shards[0]->folder, DK_STATE_FOLDER)};
     DK_TRY(dk_run_open(scope, &document, &(dk_run_options){.folder = out, .shard = {0, 1}}, &m.run));
     m.run.gather = gather;
     m.run.gather_context = &m;

@@ -1,6 +1,6 @@
 #include "run/run.h"
 
-#include "run/meshes.h"
+#include "run/inputs.h"
 
 void dk_shard_range(dk_shard shard, uint64_t paths, uint64_t range[2])
 {
@@ -40,8 +40,11 @@ dkdg_status dk_run_settings(dk_scope *scope, const dk_run *run, size_t index, dk
 
 dkdg_status dk_save_manifest(dk_scope *scope, dk_run *run)
 {
-    if (!run->manifest_saved)
-        DK_TRY(dk_manifest_write(scope, run->folder, &run->manifest));
+    if (run->manifest_saved)
+        return DKDG_OK;
+    if (dk_keeps_inputs(run))
+        DK_TRY(dk_keep_data(scope, run->folder, &run->study));
+    DK_TRY(dk_manifest_write(scope, run->folder, &run->manifest));
     run->manifest_saved = true;
     return DKDG_OK;
 }

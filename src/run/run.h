@@ -39,6 +39,12 @@ typedef struct {
     void *gather_context;
 } dk_run;
 
+/* The first of several shards keeps copies of the mesh and data files, for the merge. */
+static inline bool dk_keeps_inputs(const dk_run *run)
+{
+    return run->manifest.shard.count > 1 && run->manifest.shard.index == 0;
+}
+
 /* A case's settings, with this process's share of the machine. */
 dkdg_status dk_run_settings(dk_scope *scope, const dk_run *run, size_t index, dk_settings *settings,
                             dk_node **parameters);

@@ -5,7 +5,7 @@
 #include "run/compute.h"
 #include "run/cores.h"
 #include "run/forecast.h"
-#include "run/meshes.h"
+#include "run/inputs.h"
 #include "run/results.h"
 #include "run/samplers.h"
 

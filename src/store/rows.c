@@ -1,20 +1,18 @@
 #include "store/rows.h"
 
 #include "base/hash.h"
+#include "config/npy.h"
 
 #include <fcntl.h>
-#include <inttypes.h>
-#include <stdio.h>
 #include <string.h>
 #include <unistd.h>
 
-/* The header is padded to a fixed size, so that the row count can be rewritten in place. */
-enum { HEADER_BYTES = 128, PREAMBLE_BYTES = 10, BLOCK_VALUES = 1 << 16 };
+enum { BLOCK_VALUES = 1 << 16 };
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "the stored formats are little-endian");
 
 static size_t offset_of(uint64_t value)
 {
-    return HEADER_BYTES + value * sizeof(double);
+    return DK_NPY_HEADER_BYTES + value * sizeof(double);
 }
 
 static dkdg_status damaged(const dk_rows *rows)
@@ -105,12 +103,9 @@ dkdg_status dk_rows_commit(const dk_rows *rows)
 {
     if (!rows->mark)
         return DKDG_OK;
-    char header[HEADER_BYTES + 1] = "\x93NUMPY\x01", shape[HEADER_BYTES];
-    header[8] = HEADER_BYTES - PREAMBLE_BYTES;
-    snprintf(shape, sizeof shape, "{'descr': '<f8', 'fortran_order': False, 'shape': (%" PRIu64 ", %zu), }",
-             rows->mark->count, rows->width);
-    snprintf(header + PREAMBLE_BYTES, sizeof header - PREAMBLE_BYTES, "%-117.117s\n", shape);
-    DK_TRY(dk_write_at(rows->scope, rows->descriptor, rows->path, header, HEADER_BYTES, 0));
+    char header[DK_NPY_HEADER_BYTES + 1];
+    dk_npy_header(2, (size_t[]){rows->mark->count, rows->width}, header);
+    DK_TRY(dk_write_at(rows->scope, rows->descriptor, rows->path, header, DK_NPY_HEADER_BYTES, 0));
     if (ftruncate(rows->descriptor, (off_t)offset_of(rows->mark->count * rows->width)) != 0 ||
         fdatasync(rows->descriptor) != 0)
         return dk_fail_errno(rows->scope, "write", rows->path);

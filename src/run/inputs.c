@@ -1,6 +1,8 @@
-#include "run/meshes.h"
+#include "run/inputs.h"
 
 #include "base/hash.h"
+#include "config/data_files.h"
+#include "config/npy.h"
 #include "mesh/mesh.h"
 
 #include <inttypes.h>
@@ -40,6 +42,29 @@ dkdg_status dk_keep_mesh(dk_scope *scope, dk_folder *folder, const dk_settings *
     DK_TRY(dk_folder_write(work, folder, name, &file));
     dk_scope_close(work);
     return DKDG_OK;
+}
+
+static dkdg_status keep_data_within(dk_scope *scope, dk_folder *folder, const dk_node *node)
+{
+    DK_EACH (child, node) {
+        if (!child->attachment) {
+            DK_TRY(keep_data_within(scope, folder, child));
+            continue;
+        }
+        DK_SCOPE(work, scope);
+        dk_text file = {.scope = work};
+        dk_write_npy(&file, child->attachment);
+        DK_TRY(dk_folder_write(work, folder, dk_format(work, DK_STATE_FOLDER "/%s", dk_data_copy_name(work, child)),
+                               &file));
+        dk_scope_close(work);
+    }
+    return DKDG_OK;
+}
+
+dkdg_status dk_keep_data(dk_scope *scope, dk_folder *folder, const dk_study *study)
+{
+    DK_TRY(keep_data_within(scope, folder, study->base.root));
+    return keep_data_within(scope, folder, study->entries);
 }
 
 static bool has_hash(dk_scope *scope, const char *path, uint64_t wanted)
