@@ -68,8 +68,10 @@ DK_INLINE void dk_find_fluxes(const dk_limiting *l)
         }
 }
 
-/* Step 1 for one cell. Returns whether it took anything back, and sets `lacking` if it had cause to. */
-DK_INLINE bool dk_recall_outflow(const dk_limiting *l, dk_index cell, real negligible, bool *lacking)
+/* Step 1 for one cell. Returns whether it took anything back, and sets `lacking` if it had cause to. What a
+ * reservoir gives back is added to `returned`: to tally it here would make a GPU's kernels spill. */
+DK_INLINE bool dk_recall_outflow(const dk_limiting *l, dk_index cell, real negligible, bool *lacking,
+                                 lane returned[DK_LANES])
 {
     lane *own = dk_coefficient(l, cell, 0);
     const real mean = dk_mean_coefficient(l, cell, 0), scale = l->scale[cell];
@@ -98,20 +100,17 @@ DK_INLINE bool dk_recall_outflow(const dk_limiting *l, dk_index cell, real negli
         recalled += back;
     }
     DK_ROLLED
-    for (const dk_link *link = first; link < last; link++)
-        for (int t = 0; t < DK_LANES && link->neighbour == cell; t++)
-            dk_tally_add(dk_tally(l->tile, DK_TALLY_MASS, t), -1,
-                         share[t] * lane_positive(dk_pair_flux(l, link->pair / 2)[t]));
-    DK_ROLLED
     for (const dk_link *link = first; link < last; link++) {
         lane *flux = dk_pair_flux(l, link->pair / 2);
         lane *theirs = dk_coefficient(l, link->neighbour, 0);
-        const real outwards = (real)(1 - 2 * (int)(link->pair % 2)),
-                   their_scale = link->neighbour == cell ? 0 : l->scale[link->neighbour];
+        const real outwards = (real)(1 - 2 * (int)(link->pair % 2)), their_scale = l->scale[link->neighbour];
         for (int t = 0; t < DK_LANES; t++) {
             const lane back = share[t] * lane_positive(outwards * flux[t]);
             flux[t] = lane_axpy(-outwards, back, flux[t]);
-            theirs[t] = lane_axpy(-their_scale, back, theirs[t]);
+            if (link->neighbour == cell)
+                returned[t] += back;
+            else
+                theirs[t] = lane_axpy(-their_scale, back, theirs[t]);
         }
     }
     return lane_any_less(lane_splat(0), recalled);
@@ -125,6 +124,7 @@ DK_INLINE bool dk_recall_outflows(const dk_limiting *l)
     const real negligible = (DK_EPSILON / 4 + (real)limiter->remainder) * (real)limiter->cell_mass;
     dk_find_fluxes(l);
     bool recalled = true, lacking = false;
+    lane returned[DK_LANES] = {lane_splat(0)};
     DK_ROLLED
     for (int sweep = 0; dk_any_worker(recalled) && sweep < DK_LIMITER_SWEEPS; sweep++) {
         recalled = lacking = false;
@@ -138,10 +138,13 @@ DK_INLINE bool dk_recall_outflows(const dk_limiting *l)
                 const dk_index first = limiter->runs[k], count = l->cells - first < run ? l->cells - first : run;
                 DK_ROLLED
                 for (dk_index i = 0; i < count; i++)
-                    recalled |= dk_recall_outflow(l, first + (sweep % 2 ? count - 1 - i : i), negligible, &lacking);
+                    recalled |=
+                        dk_recall_outflow(l, first + (sweep % 2 ? count - 1 - i : i), negligible, &lacking, returned);
             }
         }
     }
+    for (int t = 0; t < DK_LANES; t++)
+        dk_tally_add(dk_tally(l->tile, DK_TALLY_MASS, t), -1, returned[t]);
     return dk_any_worker(lacking) || (real)limiter->remainder > DK_EPSILON;
 }
 

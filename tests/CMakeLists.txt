@@ -76,3 +76,7 @@ if(TARGET dkdg_cuda)
 else()
   dkdg_python_test(cuda_standin cuda)
 endif()
+
+# The longest start first, so that no core is left idle at the end.
+set_tests_properties(faults api PROPERTIES COST 2)
+set_tests_properties(cli data sampling cuda_standin PROPERTIES COST 1)

@@ -32,7 +32,7 @@ static const dk_key_section *section_at(const char *path)
         return NULL;
     if (starts_with(path, "observables."))
         path = "observables.*";
-    if (starts_with(path, "model.species.") && !strchr(path + strlen("model.species."), '.'))
+    else if (starts_with(path, "model.species.") && !strchr(path + strlen("model.species."), '.'))
         path = "model.species.*";
     return strcmp(path, "study") != 0 && !starts_with(path, "model.reservoirs") ? dk_key_section_at(path) : NULL;
 }
