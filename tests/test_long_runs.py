@@ -170,6 +170,17 @@ class LongRuns(Case):
             self.dkdg("run", self.study, "--shard", "0/2", "--set", "ensemble.tolerance=1", status=2).stderr,
         )
 
+    def test_a_stored_run_opens_whatever_its_observables_are_called(self):
+        names = ["mass in (0, 1]", "k(3", "0,5", "null", "true", "1e3", "a: b", "#", "it's", 'a "b"', "\\", "{", "-"]
+        observables = {name: f"cos({k + 1}*x)" for k, name in enumerate(names)}
+        settings = {"domain": {"cells": 8}, "model": {"particles": 1e6}, "time": {"end": 0.1, "steps": 10}}
+        config = self.config(json.dumps({**settings, "observables": observables, "ensemble": {"paths": 100}}))
+        self.assertEqual(list(self.run_json(config, "whole")["cases"][0]["means"]), names)
+        for index in range(2):
+            self.run_json(config, str(index), "--shard", f"{index}/2", ensemble__paths=80)
+        self.dkdg("merge", "0", "1", "--out", "merged")
+        self.assertEqual(statistics(self.run_json(config, "merged", "--resume")), statistics(self.results("whole")))
+
     def test_shards_merge_after_a_move_whatever_their_names(self):
         latin = os.fsdecode(b"caf\xe9")
         (self.folder / latin).mkdir()

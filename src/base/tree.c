@@ -27,6 +27,7 @@ dk_node *dk_node_copy(dk_scope *scope, const dk_node *node)
     copy->verbatim = copy_string(scope, node->verbatim);
     copy->number = node->number;
     copy->blank = node->blank;
+    copy->quoted = node->quoted;
     copy->origin = node->origin;
     copy->line = node->line;
     copy->attachment = node->attachment;

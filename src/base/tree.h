@@ -14,6 +14,7 @@ typedef struct dk_node {
     const char *verbatim; /* the text before its quotes and spaces were made plain, if that differs: for file names */
     double number;
     bool blank;             /* a null that was written as nothing at all */
+    bool quoted;            /* a scalar that was written in quotes, or as a block */
     const char *origin;     /* for messages: a file, or the option that gave the value */
     int line;               /* 0 where the origin has no lines */
     const void *attachment; /* what has been read from a file that it names; copies share it */

@@ -113,7 +113,8 @@ static dkdg_status read_scalar(reader *r, dk_node *node)
         return REFUSE(r, DK_NOT_TEXT);
     node->kind = DK_STRING;
     node->text = text;
-    if (r->event.data.scalar.style != YAML_PLAIN_SCALAR_STYLE)
+    node->quoted = r->event.data.scalar.style != YAML_PLAIN_SCALAR_STYLE;
+    if (node->quoted)
         return DKDG_OK;
     if (!*text || !strcmp(text, "~") || !strcasecmp(text, "null")) {
         node->kind = DK_NULL;
@@ -134,7 +135,7 @@ static dkdg_status read_node(reader *r, int depth, dk_node **out);
 /* Inside {}, YAML cuts `f: max(x, 1)` and `end: 0,5` at the comma, and takes the rest for a key. */
 static dkdg_status refuse_cut_value(reader *r, const dk_node *before, const char *key)
 {
-    if (!before || !before->text)
+    if (!before || !before->text || before->quoted)
         return DKDG_OK;
     int open = 0;
     for (const char *c = before->text; *c; c++)
@@ -165,7 +166,7 @@ static dkdg_status read_pair(reader *r, int depth, bool flow, dk_node *map, dk_n
         return REFUSE(r, "this map has more keys than the limit of %d", MAX_KEYS);
     DK_TRY(next_event(r));
     DK_TRY(read_node(r, depth, &value));
-    if (flow && value->kind == DK_NULL)
+    if (flow && value->kind == DK_NULL && !key->quoted)
         DK_TRY(refuse_cut_value(r, map->last, key->text));
     value->line = key->line;
     if (strcmp(key->text, "<<") != 0) {

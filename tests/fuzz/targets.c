@@ -51,6 +51,9 @@ bool fuzz_config(const uint8_t *data, size_t size)
         dk_write_json(&json, first.resolved, true);
         require(read_study(scope, json.data, json.length, &again) == DKDG_OK, "a resolved config is a config", scope);
         require(again.case_count == first.case_count, "it has the same cases", scope);
+        dk_text second = {.scope = scope};
+        dk_write_json(&second, again.resolved, true);
+        require(!strcmp(dk_text_string(&json), dk_text_string(&second)), "it resolves to itself", scope);
     }
     return conclude(scope, status);
 }
