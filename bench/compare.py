@@ -31,10 +31,10 @@ def against(program: Path, name: str, solver: Solver, paths: tuple[list[int], li
     """`paths` has the batch sizes to try in 1D and otherwise. The other solver is credited with its best."""
     rows, all_agree = [], True
     for case in CASES:
-        before = rate(program, case)
+        before = rate(program, case, domain__boundary=boundary)
         samples = [solver(case, count) for count in paths[case.dim > 1]]
         other = replace(samples[-1], rate=max(sample.rate for sample in samples))
-        ours = (before + rate(program, case)) / 2
+        ours = (before + rate(program, case, domain__boundary=boundary)) / 2
         agrees, verdict = agreement(program, case, other, boundary)
         all_agree = all_agree and agrees
         rows.append([case.name, f"{ours:.2g}", f"{other.rate:.2g}", f"{ours / other.rate:.0f}", verdict])

@@ -1,8 +1,9 @@
 """The scheme as one would write it in DOLFINx: a path at a time, assembling the noise's blocks at every step.
 
-DOLFINx has no periodic meshes, so this solves the same case between walls, which costs the same.
+DOLFINx has no periodic meshes, so this solves the same case between walls.
 """
 
+import logging
 import math
 import time
 from typing import Any
@@ -15,6 +16,9 @@ from dolfinx import fem, mesh
 from dolfinx.fem import petsc
 from mpi4py import MPI
 from scipy.sparse.linalg import splu
+
+# A first run compiles the forms, and would bury the tables under the compiler's commands.
+logging.disable(logging.INFO)
 
 
 def make_box(case: Case) -> Any:
