@@ -1,0 +1,191 @@
+"""The settings at which test_cuda.py compares the back ends: PROBLEMS for single paths, and PAIRS for multilevel."""
+
+from driver import MESHES
+
+PROBLEMS = {
+    "1D, direct": {"compute__solver": "direct", "ensemble__paths": 33},
+    "one path on one cell": {"domain__cells": 1, "space__degree": 2, "ensemble__paths": 1},
+    "general degree, dense": {"space__degree": 6, "compute__solver": "dense", "ensemble__paths": 31},
+    "singular blocks": {
+        "space__degree": 2,
+        "model__initial": "x < 2",
+        "model__particles": 100,
+        "compute__solver": "direct",
+    },
+    "2D, midpoint, control": {
+        "domain": "{size: [2*pi, 1], cells: [3, 2]}",
+        "space__degree": 2,
+        "time__scheme": "midpoint",
+        "ensemble__estimator": "control-variate",
+        "compute__solver": "direct",
+    },
+    "3D, chebyshev, potential": {
+        "domain": "{size: [2*pi, 3, 3], cells: [2, 1, 1], boundary: reflecting}",
+        "model__potential": "x*y",
+        "compute__solver": "chebyshev",
+    },
+    "3D, general": {
+        "domain": "{size: [2*pi, 3, 3], cells: 1}",
+        "space__method": "dg-penalty-free",
+        "compute__solver": "direct",
+    },
+    "cg with interaction": {
+        "space__method": "cg",
+        "space__degree": 2,
+        "model__interaction": "-cos(x)",
+        "ensemble__estimator": "control-variate",
+        "compute__solver": "dense",
+    },
+    "stiff": {"domain__cells": 40, "space__degree": 2, "model__diffusivity": 100, "compute__solver": "direct"},
+    "cg, direct": {"space__method": "cg", "time__scheme": "midpoint", "compute__solver": "direct"},
+    "mesh, interaction, mobility": {
+        "domain": f"{{shape: file, file: '{MESHES}/square-41.msh'}}",
+        "model__interaction": "y^2 - cos(2*pi*x)",
+        "model__mobility": "rho*exp(-rho) + sin(rho)^2",
+    },
+    "2D, long strips in pieces": {
+        "domain": "{size: [2*pi, 2*pi], cells: 6}",
+        "time__steps": 2,
+        "compute__solver": "direct",
+        "ensemble__paths": 40,
+    },
+    "long rows, split": {
+        "domain__cells": 70,
+        "model__interaction": "-cos(x)",
+        "model__diffusivity": 0.01,
+        "compute__solver": "chebyshev",
+        "ensemble__paths": 40,
+    },
+    "three strips to a cell, midpoint": {
+        "domain__cells": 5,
+        "space__degree": 8,
+        "space__method": "dg-penalty-free",
+        "time": "{end: 0.1, steps: 2, scheme: midpoint}",
+        "compute__solver": "direct",
+        "ensemble__paths": 33,
+    },
+    "three strips to a cell, stiff": {
+        "domain": "{cells: 17, boundary: reflecting}",
+        "space__degree": 8,
+        "model__diffusivity": 10,
+        "time__steps": 2,
+        "compute__solver": "direct",
+        "ensemble__paths": 2,
+    },
+    "a few paths to a block": {"domain__cells": 601, "time__steps": 2, "ensemble__paths": 33},
+    "deviations in double": {
+        "model__particles": 1e24,
+        "model__interaction": "-cos(x)",
+        "ensemble__estimator": "control-variate",
+    },
+    "Poisson start, cg, control": {
+        "model__start": "poisson",
+        "space__method": "cg",
+        "ensemble__estimator": "control-variate",
+        "compute__solver": "direct",
+    },
+    "independent start, single": {"model__start": "independent", "domain__cells": 70, "compute__precision": "single"},
+    "limited, interaction": {
+        "space": "{positivity: true, degree: 2}",
+        "model": "{particles: 300, initial: 0.02 + exp(-(x - 3)^2), interaction: -cos(x), start: independent}",
+        "time": "{end: 0.1, steps: 2, scheme: midpoint}",
+        "domain__cells": 20,
+    },
+    "limited, 2D, control": {
+        "space__positivity": "true",
+        "domain": "{size: [2*pi, 2], cells: [5, 3]}",
+        "model__particles": 20,
+        "time__steps": 2,
+        "ensemble__estimator": "control-variate",
+    },
+    "fourier, every radix": {
+        "domain": "{size: [2*pi, 1], cells: [14, 15]}",
+        "time__steps": 2,
+        "compute__solver": "fourier",
+        "ensemble__paths": 3,
+    },
+    "fourier, 3D, cg, single": {
+        "domain": "{size: [2*pi, 3, 3], cells: [6, 1, 4]}",
+        "space__method": "cg",
+        "time": "{end: 0.1, steps: 2, scheme: midpoint}",
+        "compute__solver": "fourier",
+        "compute__precision": "single",
+        "ensemble__paths": 33,
+    },
+    "a jumping kernel and a field, padded": {
+        "domain": "{size: [2*pi, 1], cells: [4, 2], boundary: [periodic, reflecting]}",
+        "model": "{particles: 1e6, initial: 2 + sin(x), interaction: x^2 + y^2 < 0.5, coulomb: {strength: 2}}",
+        "time__steps": 2,
+        "ensemble": "{estimator: control-variate, paths: 33}",
+    },
+    "a kinked kernel on a mesh, in deviations": {
+        "domain": f"{{shape: file, file: '{MESHES}/square-41.msh'}}",
+        "model": "{particles: 1e24, interaction: exp(-abs(y)), interaction_tolerance: 1e-2}",
+        "space__interaction": "grid",
+        "time__steps": 2,
+        "ensemble__paths": 2,
+    },
+    "reservoirs and a drift": {
+        "domain": "{cells: 7, boundary: reflecting}",
+        "model": "{particles: 1e6, drift: 1, reservoirs: [{where: x < 1, density: 0.3}, {where: x > 1, density: 0}]}",
+        "time": "{end: 0.1, steps: 4, scheme: midpoint}",
+        "compute__solver": "direct",
+    },
+    "exclusion through a channel, single": {
+        "domain": f"{{shape: file, file: '{MESHES}/channel-41.msh'}}",
+        "model": "{particles: 1e6, initial: 0.5, normalize: false, mobility: rho*(1 - rho), transport: mobility, "
+        "drift: [y, 0], reservoirs: [{group: ends, density: 0.8 - 0.5*x}]}",
+        "time__steps": 2,
+        "compute__precision": "single",
+        "ensemble": "{estimator: control-variate, paths: 33}",
+    },
+    "an open, limited mixture": {
+        "domain": "{cells: 9, boundary: reflecting}",
+        "space__positivity": "true",
+        "model": "{particles: 60, start: poisson, species: {a: {drift: -1}, b: {diffusivity: 2}}, "
+        "interaction: {a: {b: -cos(x)}, b: {a: x^2}}, reservoirs: [{where: x < 1, density: {a: 0, b: 0.05}}]}",
+        "time__steps": 4,
+        "compute__solver": "dense",
+    },
+    "three ions, one with a mobility": {
+        "domain": "{size: [2*pi, 1], cells: [4, 2]}",
+        "model": "{particles: 1e6, coulomb: {strength: 3}, transport: mobility, "
+        "species: {a: {initial: 2 + sin(x)}, b: {charge: -2, mobility: rho*(1 - rho)}, c: {diffusivity: 1}}}",
+        "observables__f": "{function: cos(x), species: {a: 1, b: -2}}",
+        "time__steps": 2,
+        "compute__solver": "fourier",
+        "ensemble__paths": 33,
+    },
+    "single, in windows": {
+        "compute__precision": "single",
+        "compute__history_megabytes": 0.002,
+        "model__interaction": "-cos(x)",
+        "ensemble__estimator": "control-variate",
+        "compute__solver": "direct",
+    },
+}
+PAIRS = {
+    "1D": {"compute__solver": "direct", "time__steps": 16},
+    "2D, dense, Poisson start": {
+        "domain": "{size: [2*pi, 1], cells: [4, 2]}",
+        "space": "{degree: 2, method: cg}",
+        "model__start": "poisson",
+        "time__steps": 4,
+        "ensemble__levels": 2,
+        "compute__solver": "dense",
+    },
+    "an open mixture": {
+        "domain": "{cells: 8, boundary: reflecting}",
+        "model": "{particles: 1e6, species: {a: {}, b: {drift: 1}}, reservoirs: [{where: x < 1, density: 0.1}]}",
+        "time__steps": 4,
+        "ensemble__levels": 2,
+    },
+    "limited, single, in windows": {
+        "space__positivity": "true",
+        "model": "{particles: 30, initial: 2 + sin(x), interaction: -cos(x), start: independent}",
+        "time": "{end: 0.1, steps: 4, scheme: midpoint}",
+        "compute__precision": "single",
+        "compute__history_megabytes": 0.002,
+        "ensemble__levels": 2,
+    },
+}
